@@ -1,0 +1,1 @@
+"""Exact numbers, intervals, boxes, precision and budgets. The traps of python-flint end here."""

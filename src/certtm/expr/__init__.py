@@ -1,0 +1,1 @@
+"""The expression graph: building, parsing, printing, differentiating and evaluating it."""

@@ -1,0 +1,1 @@
+"""FPCore in; JSON, Coq and plots out."""

@@ -1,0 +1,1 @@
+"""Polynomial kernels, range bounders and Taylor-model arithmetic."""

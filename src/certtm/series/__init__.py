@@ -1,0 +1,1 @@
+"""Lazy series, error domains and the fixpoint engine."""
