@@ -1,0 +1,250 @@
+"""The kernel on float64 arrays: fast in several variables, where 53 bits are enough."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from operator import mul
+
+import numpy as np
+from flint import arb, arb_poly
+
+from certtm.arith.balls import ONE, ZERO, PackedBall, pack, unpack
+from certtm.arith.interval import Interval, between
+from certtm.arith.limits import check_terms
+from certtm.arith.precision import precision
+from certtm.models import monomials
+from certtm.models.monomials import Floats, table
+from certtm.models.polynomial import Index
+from certtm.models.rounding import (
+    SAFE_EXPONENT,
+    TINY,
+    UP,
+    U,
+    bilinear,
+    from_ball,
+    from_balls,
+    is_ieee,
+    least_exponent,
+    to_ball,
+)
+
+_CEILING = 2.0**1020  # of a norm, so that rounding one up cannot overflow
+
+
+class FloatPolynomial:
+    """A `Polynomial` whose `balls` are a row of midpoints above a row of radii, in the order of `monomials`."""
+
+    __slots__ = ("_graded", "_total", "balls", "dimension", "order")
+
+    def __init__(self, dimension: int, order: int, balls: Floats) -> None:
+        self.dimension = dimension
+        self.order = order
+        self.balls = balls
+        self._graded = _graded_norms(balls, dimension, order)
+        self._total = sum(self._graded)
+        # An infinity or a NaN survives every sum and product, so this one test finds any overflow on the way here.
+        if not self._total < _CEILING:
+            raise OverflowError("a coefficient is past the range of float64")
+
+    @classmethod
+    def from_terms(cls, dimension: int, order: int, terms: Mapping[Index, arb]) -> "FloatPolynomial":
+        if not is_ieee():
+            raise OverflowError("this thread's float64 arithmetic is not in IEEE 754's default mode")
+        balls = np.zeros((2, check_terms(dimension, order)))
+        if terms:
+            balls[:, monomials.ranks(np.array(list(terms)), order)] = from_balls(terms.values())
+        return cls(dimension, order, balls)
+
+    def terms(self) -> dict[Index, arb]:
+        present = np.flatnonzero(self.balls.any(axis=0))
+        indices = map(tuple, monomials.exponents(self.dimension, self.order)[present].tolist())
+        return dict(zip(indices, map(to_ball, *self.balls[:, present].tolist()), strict=True))
+
+    def constant(self) -> arb:
+        return to_ball(self.balls.item(0, 0), self.balls.item(1, 0))
+
+    def with_constant(self, value: arb) -> "FloatPolynomial":
+        balls = self.balls.copy()
+        balls[0, 0], balls[1, 0] = from_ball(value)
+        return self._like(balls)
+
+    def __add__(self, other: "FloatPolynomial") -> "FloatPolynomial":
+        return self._sum(other.balls[0], other.balls[1])
+
+    def __sub__(self, other: "FloatPolynomial") -> "FloatPolynomial":
+        return self._sum(-other.balls[0], other.balls[1])
+
+    @np.errstate(all="ignore")
+    def _sum(self, b: Floats, radii: Floats) -> "FloatPolynomial":
+        a = self.balls[0]
+        total = a + b
+        # Knuth's two-sum gives the rounding error exactly. Sums do not suffer from underflow.
+        virtual = total - a
+        error = (a - (total - virtual)) + (b - virtual)
+        return self._like(np.array([total, (np.abs(error) + self.balls[1] + radii) * UP]))
+
+    def __neg__(self) -> "FloatPolynomial":
+        return self._like(np.array([-self.balls[0], self.balls[1]]))
+
+    @np.errstate(all="ignore")
+    def scaled(self, factor: arb) -> "FloatPolynomial":
+        return self._like(bilinear(np.multiply, self.balls, np.array(from_ball(factor)), 1))
+
+    @np.errstate(all="ignore")
+    def times(self, other: "FloatPolynomial") -> tuple["FloatPolynomial", arb]:
+        dimension, order = self.dimension, self.order
+        x, y = self.balls, other.balls
+        # The radius is Σ |x|·(ry + w|y|) + (rx + w|x|)·(|y| + ry), where the weights w pay for rounding.
+        weights = _rounding_weights(dimension, order)
+        left, right = np.empty((2, 3, len(weights)))
+        left[0], right[0] = x[0], y[0]
+        np.add(np.abs(x[0], out=left[1]) * weights, x[1], out=left[2])
+        size = np.abs(y[0])
+        np.add(size * weights, y[1], out=right[1])
+        np.add(size, y[1], out=right[2])
+        may_underflow = least_exponent(x) + least_exponent(y) < SAFE_EXPONENT
+        if may_underflow:
+            left[2] += TINY * x.any(axis=0)
+            right[1] += TINY * y.any(axis=0)
+        sums = _convolve(dimension, order, left, right)
+        sums[1] += sums[2]
+        if may_underflow:
+            sums[1] += TINY * np.sign(_convolve(dimension, order, np.sign(left[2:]), np.sign(right[2:]))[0])
+        sums[1] *= UP
+        return self._like(sums[:2]), self._cut(other)
+
+    def _cut(self, other: "FloatPolynomial") -> arb:
+        """Σ |a_i||b_j| over the degrees i + j > order."""
+        mine, beyond = self._graded[1:], list(accumulate(other._graded[:0:-1]))
+        if not any(map(min, mine, beyond)):
+            return ZERO
+        cut = sum(map(mul, mine, beyond))
+        if not cut < _CEILING:
+            raise OverflowError("a product is past the range of float64")
+        return arb(cut * UP + TINY)
+
+    def norm(self) -> arb:
+        return arb(self._total * UP)
+
+    def blur(self) -> arb:
+        return arb(float(self.balls[1].sum()) * UP)
+
+    @np.errstate(all="ignore")
+    def extent(self) -> Interval:
+        mid = self.balls[0, 1:]
+        size, even = np.abs(mid), monomials.is_even(self.dimension, self.order)[1:]
+        # A square lies in [0, 1], so its term reaches only as far as its ball does on each side of zero.
+        reach = np.maximum(np.where(even, [-mid, mid], size) + self.balls[1, 1:], 0)
+        down, up = reach.sum(axis=1).tolist()
+        constant = self.constant()
+        return between((constant - down * UP).lower(), (constant + up * UP).upper())
+
+    def resized(self, order: int) -> "FloatPolynomial":
+        balls = np.zeros((2, check_terms(self.dimension, order)))
+        kept = self.balls[:, : balls.shape[1]]
+        balls[:, : kept.shape[1]] = kept
+        return FloatPolynomial(self.dimension, order, balls)
+
+    def tail(self, order: int) -> "FloatPolynomial":
+        balls = self.balls.copy()
+        balls[:, : monomials.count(self.dimension, order)] = 0
+        return self._like(balls)
+
+    @np.errstate(all="ignore")
+    def derivative(self, axis: int) -> "FloatPolynomial":
+        sources = monomials.raised(self.dimension, self.order, axis)
+        powers = monomials.exponents(self.dimension, self.order)[sources, axis].astype(np.float64)
+        balls = np.zeros_like(self.balls)
+        balls[:, : len(sources)] = bilinear(np.multiply, self.balls[:, sources], np.array([powers, 0 * powers]), 1)
+        return self._like(balls)
+
+    @np.errstate(all="ignore")
+    def integral(self, axis: int) -> "FloatPolynomial":
+        targets = monomials.raised(self.dimension, self.order + 1, axis)
+        inverses = 1 / (monomials.exponents(self.dimension, self.order)[:, axis] + 1).astype(np.float64)
+        balls = np.zeros((2, monomials.count(self.dimension, self.order + 1)))
+        balls[:, targets] = bilinear(np.multiply, self.balls, np.array([inverses, U * inverses]), 1)
+        return FloatPolynomial(self.dimension, self.order + 1, balls)
+
+    @np.errstate(all="ignore")
+    def affine(self, offsets: Sequence[arb], scales: Sequence[arb]) -> "FloatPolynomial":
+        if self.dimension == 1:  # where the order can be too high for a square matrix
+            image = arb_poly(list(map(to_ball, *self.balls.tolist())))(arb_poly([offsets[0], scales[0]]))
+            return self._like(from_balls(image[power] for power in range(self.order + 1)))
+        balls = _padded(self.balls)
+        for axis, (offset, scale) in enumerate(zip(offsets, scales, strict=True)):
+            if not (offset.is_zero() and scale == ONE):
+                lines = monomials.lines(self.dimension, self.order, axis)
+                matrix = _substitution(self.order, pack(offset), pack(scale))
+                # The matrix is triangular, so the padding receives only zeros.
+                balls[:, lines] = bilinear(np.matmul, balls.take(lines, axis=1), matrix, self.order + 1)
+        return self._like(balls[:, :-1])
+
+    @np.errstate(all="ignore")
+    def __call__(self, point: Sequence[arb]) -> arb:
+        balls = self.balls
+        for axis in reversed(range(self.dimension)):
+            powers = from_balls(accumulate([point[axis]] * self.order, mul, initial=ONE))
+            lines = _padded(balls).take(monomials.lines(axis + 1, self.order, axis), axis=1)
+            balls = bilinear(np.matmul, lines, powers, self.order + 1)
+        mid, radius = balls[:, 0].tolist()
+        if not math.isfinite(mid + radius):
+            raise OverflowError("a value is past the range of float64")
+        return to_ball(mid, radius)
+
+    def _like(self, balls: Floats) -> "FloatPolynomial":
+        return FloatPolynomial(self.dimension, self.order, balls)
+
+    def __repr__(self) -> str:
+        return f"FloatPolynomial({self.dimension}, {self.order}, {self.terms()})"
+
+
+@np.errstate(all="ignore")
+def _graded_norms(balls: Floats, dimension: int, order: int) -> list[float]:
+    """The sum of the magnitudes in each degree, rounded to nearest."""
+    sizes = np.abs(balls[0]) + balls[1]
+    return np.add.reduceat(sizes, monomials.degree_starts(dimension, order)).tolist()  # type: ignore[no-any-return]
+
+
+@table
+def _rounding_weights(dimension: int, order: int) -> Floats:
+    """Weights with w_i + w_j >= u·m_ij, where m_ij products are summed into the coefficient of monomial i times j."""
+    # m_ij <= m_i·m_j <= (m_i² + m_j²)/2. So low degrees, which are the large ones, are charged little.
+    counts = monomials.divisor_counts(dimension, order)
+    return np.asarray(U * np.minimum(counts * counts / 2, counts.max()))
+
+
+def _convolve(dimension: int, order: int, left: Floats, right: Floats) -> Floats:
+    """The truncated products of corresponding rows. The last row is zero only where all the rows are."""
+    size = monomials.pair_count(dimension, order)
+    if size > 20_000:
+        first, second = np.flatnonzero(left[-1]), np.flatnonzero(right[-1])
+        if size > monomials.MAX_PAIRS or len(first) * len(second) * (dimension + 4) < 2 * size:
+            sums = np.zeros_like(left)
+            for i, j, target in monomials.products(dimension, order, first, second):
+                for total, a, b in zip(sums, left, right, strict=True):
+                    total += np.bincount(target, a.take(i) * b.take(j), len(total))
+            return sums
+    i, j, starts = monomials.pairs(dimension, order)
+    sums = np.empty_like(left)
+    for row in range(len(left)):
+        terms = left[row].take(i, mode="wrap")
+        terms *= right[row].take(j, mode="wrap")
+        np.add.reduceat(terms, starts, out=sums[row])
+    return sums
+
+
+@table
+def _substitution(order: int, offset: PackedBall, scale: PackedBall) -> Floats:
+    """Balls whose row j holds the coefficients of (offset + scale·u)^j."""
+    matrix = np.zeros((2, order + 1, order + 1))
+    with precision(96):
+        line, power = arb_poly([unpack(offset), unpack(scale)]), arb_poly([1])
+        for row in range(order + 1):
+            matrix[:, row, : power.length()] = from_balls(power.coeffs())
+            power *= line
+    return matrix
+
+
+def _padded(balls: Floats) -> Floats:
+    return np.concatenate([balls, np.zeros((2, 1))], axis=1)
