@@ -1,12 +1,74 @@
-"""The range of a polynomial on the cube or on a box inside it."""
+"""The range of a polynomial on the cube, or on a box inside it. Call these inside a precision scope.
+
+The methods are in `ranges`: Makino and Berz's linear dominated and quadratic bounders, Bernstein form, subdivision.
+"""
 
 from collections.abc import Sequence
 
-from certtm.arith.interval import Interval
+import numpy as np
+from flint import arb
+
+from certtm.arith.balls import ONE, ZERO, finite
+from certtm.arith.interval import Interval, around, between
 from certtm.models.polynomial import Polynomial
+from certtm.models.ranges.line import line_range
+from certtm.models.ranges.normalised import normalised
+from certtm.models.ranges.pieces import Lowest, Search, sublevel
+from certtm.models.univariate import Univariate
+
+WORK = 10_000  # a unit is about the bounding of one small cell
+
+_WHOLE = between(arb(-1), ONE)
 
 
-def polynomial_range(p: Polynomial, sides: Sequence[Interval] | None = None, *, rtol=1e-3, atol=0, work=4000) -> Interval:
-    if sides is not None:
-        p = p.affine([(s.lo + s.hi) / 2 for s in sides], [(s.hi - s.lo) / 2 for s in sides])
-    return p.extent()
+@np.errstate(all="ignore")
+def polynomial_range(
+    p: Polynomial,
+    sides: Sequence[Interval] | None = None,
+    *,
+    rtol: float = 1e-3,
+    atol: arb | float = 0,
+    work: float | None = None,
+) -> Interval:
+    """An enclosure of the values of p on the cube, or on `sides`.
+
+    Unless the work runs out, each end is within max(atol, rtol·width) of the true range's, give or take p's blur
+    and rounding. A rough tolerance gets less work by default.
+    """
+    atol = arb(atol)
+    if work is None:
+        work = WORK if rtol < 0.01 else WORK / 25
+    if p.dimension == 1:
+        line = p if isinstance(p, Univariate) else Univariate.from_terms(1, p.order, p.terms())
+        if (found := line_range(line, _WHOLE if sides is None else sides[0], rtol, atol, work)) is not None:
+            return found
+        p = line
+    if sides is not None and any(side != _WHOLE for side in sides):
+        p = p.affine([(side.lo + side.hi) / 2 for side in sides], [(side.hi - side.lo) / 2 for side in sides])
+    form = normalised(p)
+    if form is None:
+        return around(p.constant())
+    lo = Search(p, form, atol, rtol, None, work / 2).run().lower
+    hi = Search(-p, form.negated(), atol, rtol, None, work / 2).run().lower
+    return between(lo, hi.neg(exact=True))
+
+
+@np.errstate(all="ignore")
+def lowest(
+    p: Polynomial, *, atol: arb | float = 0, rtol: float = 0, cutoff: arb | None = None, work: float = WORK
+) -> Lowest:
+    """A lower bound of p on the cube, refined as in `polynomial_range`, but no further than up to `cutoff`."""
+    form = normalised(p)
+    if form is None:
+        return Lowest(around(p.constant()).lo, (ZERO,) * p.dimension)
+    return Search(p, form, arb(atol), rtol, None if cutoff is None else cutoff.upper(), work).run()
+
+
+@np.errstate(all="ignore")
+def sublevel_box(p: Polynomial, cutoff: arb) -> list[Interval] | None:
+    """A box in the cube outside which p > cutoff; None if that holds everywhere. It takes one step, and no search."""
+    form = normalised(p)
+    if form is None:
+        return None if p.constant() > cutoff else [_WHOLE] * p.dimension
+    box = sublevel(form, finite(cutoff))
+    return None if box is None else [between(arb(lo), arb(hi)) for lo, hi in box]
