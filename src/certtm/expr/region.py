@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flint import arb
+from flint import arb, fmpq
 
-from certtm.arith.box import Box, Side
+from certtm.arith.box import Box, Point, Side
 from certtm.arith.errors import InputError
 from certtm.arith.interval import Interval
 from certtm.arith.limits import MAX_VARIABLES
-from certtm.arith.numbers import dyadic
+from certtm.arith.numbers import dyadic, simplest_between
 from certtm.arith.precision import DEFAULT_PRECISION
 from certtm.expr.graph import Expr, Op, subtract
 from certtm.expr.printing import brief
@@ -75,3 +75,28 @@ def as_ends(side: Any, name: str) -> tuple[Expr, Expr]:
     if reverse:
         raise InputError(f"the range of {name} is reversed: {brief(lo)} is above {brief(hi)}")
     return lo, hi
+
+
+def as_centre(center: Any, box: Box, defaults: Mapping[str, fmpq]) -> Point:
+    """A rational point of the box, from {name: number} or, in one variable, a number.
+
+    A variable that is left out takes its default if that is in the box, and otherwise the middle of its range.
+    """
+    if center is not None and not isinstance(center, Mapping):
+        if len(box) != 1:
+            raise InputError('in several variables the centre maps names to numbers, as in {"x": 0, "y": 1}')
+        center = {box.names[0]: center}
+    given = {as_name(name): as_constant(value, "the centre") for name, value in (center or {}).items()}
+    point = []
+    for name, (lo, hi) in zip(box.names, box.sides, strict=True):
+        if name in given:
+            constant = given.pop(name)
+            below, above = bracket(constant, DEFAULT_PRECISION)
+            if above < lo or below > hi:
+                raise InputError(f"the centre {name} = {brief(constant)} is outside the box {box}")
+            point.append(simplest_between(max(below, lo), min(above, hi)))
+        else:
+            point.append(defaults[name] if name in defaults and lo <= defaults[name] <= hi else (lo + hi) / 2)
+    if given:
+        raise InputError(f"the centre names {min(given)}, which is not in the box")
+    return tuple(point)

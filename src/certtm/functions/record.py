@@ -16,8 +16,8 @@ class Domain:
     It is continuous there, and analytic except at the ends and at `kink`.
     """
 
-    lo: int | None = None
-    hi: int | None = None
+    lo: int | fmpq | None = None
+    hi: int | fmpq | None = None
     closed: bool = False
     kink: int | None = None
     near_pole: Callable[[Interval], bool] | None = None  # False only if the interval certainly has no pole
