@@ -1,0 +1,103 @@
+"""The vector field, compiled: its values, its Jacobian, and the conditions under which it is smooth."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from certtm.arith.errors import Undecided
+from certtm.arith.interval import Interval
+from certtm.expr.calculus import variable
+from certtm.expr.differentiation import partial
+from certtm.expr.evaluation import enclose
+from certtm.expr.graph import ZERO, Expr, Op
+from certtm.expr.printing import brief
+from certtm.expr.traversal import postorder, rebuilt, substitute
+from certtm.functions.powers import ABS
+from certtm.functions.record import REALS, Domain
+from certtm.solvers.ode.problem import ELAPSED, Problem
+from certtm.solvers.ode.program import RECIPROCAL, Program
+
+_POSITIVE = Domain(lo=0)
+
+
+class Guard(NamedTuple):
+    """The field is analytic, and is the user's, where each `argument` is strictly inside its `domain`."""
+
+    argument: Expr
+    domain: Domain
+    term: Expr  # as the user wrote it
+
+
+class Field:
+    """The inputs of each program are the state and then the elapsed time.
+
+    Each abs, min and max is replaced by its branch at `state`, and a guard keeps the trajectories on that branch.
+    """
+
+    def __init__(self, problem: Problem, state: Mapping[str, Interval]) -> None:
+        self._clock = problem.clock
+        self.guards: list[Guard] = []
+        rates = self._on_branch(problem.rates, {**state, ELAPSED.data: Interval(0)})
+        inputs = [*map(variable, problem.names), ELAPSED]
+        entries = {
+            (i, j): entry
+            for i, rate in enumerate(rates)
+            for j, name in enumerate(problem.names)
+            if name in rate.names and (entry := partial(rate, name)) is not ZERO
+        }
+        self.positions = list(entries)
+        self.recurrences = Program(inputs, rates, slopes=True)
+        self.rates = Program(inputs, rates)
+        self.arguments = Program(inputs, [guard.argument for guard in self.guards])
+        self.jacobian = Program(inputs, list(entries.values()))
+
+    def check(self, ranges: Sequence[Interval]) -> None:
+        """Raise `Undecided` unless each guard holds, given the range of its argument."""
+        for guard, values in zip(self.guards, ranges, strict=True):
+            if not guard.domain.analytic_on(values):
+                raise Undecided("the equations may not be smooth")
+
+    def obstacle(self, states: Mapping[str, Interval]) -> str | None:
+        """Why the field may not be smooth on a box of states and times."""
+        for guard in self.guards:  # inner terms first
+            try:
+                if not guard.domain.analytic_on(enclose(guard.argument, states)):
+                    return self._complaint(guard)
+            except Undecided:
+                break
+        return None
+
+    def _complaint(self, guard: Guard) -> str:
+        term = brief(substitute(guard.term, {self._clock.at(ELAPSED): variable(self._clock.name)}))
+        if guard.domain is _POSITIVE:
+            return f"{term} reaches its switch, where the equations are not smooth"
+        if guard.term.op is Op.DIV:
+            return f"the divisor of {term} reaches zero"
+        return f"the argument of {term} reaches the edge of its domain, or a point where it is not smooth"
+
+    def _on_branch(self, rates: Sequence[Expr], state: Mapping[str, Interval]) -> list[Expr]:
+        done: dict[Expr, Expr] = {}
+        for term in postorder(*rates, leaf=lambda term: term.fixed):
+            if term.fixed or not term.args:
+                done[term] = term
+                continue
+            args = tuple(done[arg] for arg in term.args)
+            a, b = args[0], args[-1]
+            done[term] = rebuilt(term, args)
+            if term.op in (Op.MIN, Op.MAX) or term.data is ABS:
+                difference, b = (a, -a) if term.op is Op.CALL else (a - b, b)
+                above = _seems_positive(difference, state)
+                done[term] = a if above != (term.op is Op.MIN) else b
+                self.guards.append(Guard(difference if above else -difference, _POSITIVE, term))
+            elif term.op is Op.DIV and not b.fixed:
+                self.guards.append(Guard(b, RECIPROCAL.domain, term))
+            elif term.op is Op.CALL and term.data.domain is not REALS:
+                self.guards.append(Guard(a, term.data.domain, term))
+        return [done[rate] for rate in rates]
+
+
+def _seems_positive(formula: Expr, state: Mapping[str, Interval]) -> bool:
+    """A wrong answer only makes a guard fail."""
+    try:
+        return enclose(formula, state).midpoint >= 0
+    except Undecided:
+        return True
