@@ -1,0 +1,213 @@
+"""A series with certified errors on a box, pinched at its point."""
+
+from typing import Any
+
+from flint import arb
+
+from certtm.arith.balls import ZERO, binary_exponent, finite
+from certtm.arith.box import Box
+from certtm.arith.budget import Budget
+from certtm.arith.errors import DomainError, FixpointError, InputError, Undecided
+from certtm.arith.interval import around, spanning
+from certtm.arith.limits import MAX_PRECISION, check_order, check_terms
+from certtm.arith.precision import precision
+from certtm.expr.graph import Op
+from certtm.expr.printing import brief
+from certtm.expr.traversal import variables_of
+from certtm.models.kernels import affordable_order
+from certtm.series.domain import ErrorDomain
+from certtm.series.expansion import Series
+from certtm.series.guesses import Tied
+from certtm.series.indices import Index, Key, unpack
+from certtm.series.layers import Bounds, Layers
+from certtm.series.loops import Feedback, check_ordinary, implicit_unknowns
+from certtm.series.network import Network
+from certtm.series.nodes import Node
+from certtm.series.tails import Tails
+
+_GUARD = 3  # orders above the one asked for, at which errors are first sought
+_MOST_TOP, _MOST_TERMS = 2500, 6000  # how far the top order may rise
+_MOST_WORK = 1_000_000  # operations on errors after which it rises no further
+_SHARPENING_WORK = 50_000  # the same, once there is a result
+
+
+def pinched_terms(
+    expansion: Series, box: Box, order: int, domain: ErrorDomain[Any], budget: Budget | None = None
+) -> dict[Index, arb]:
+    """The coefficients of (x - point)^α up to `order`, with α in the order of `box.names`; zeros are left out.
+
+    Those of degree `order` are widened by their errors, so that at every x of the box the formula is defined and
+    lies in the ball evaluation of the polynomial.
+    """
+    if not isinstance(domain, ErrorDomain) or isinstance(domain, type):
+        raise InputError(f"errors must be an error domain such as ct.Intervals(), not {domain!r:.50}")
+    network, (root, pole) = expansion.network, expansion.network.root
+    check_terms(len(root.axes), check_order(order))
+    missing = variables_of(expansion.formula).difference(box.names)
+    if missing:
+        raise InputError(f"the variable {min(missing)} has no range or value")
+    if any(pole):
+        raise DomainError(f"{expansion!r} has a pole, and so no Taylor model")
+    try:
+        terms = _Search(network, box, order, domain, budget or Budget()).run()
+    except (Undecided, FixpointError) as error:
+        raise type(error)(f"on {box}: {error}") from None
+    powers = ((dict(zip(network.names, unpack(key, len(pole)), strict=True)), ball) for key, ball in terms.items())
+    return {tuple(alpha.get(name, 0) for name in box.names): ball for alpha, ball in powers}
+
+
+class _Search:
+    """The search for a top order, a precision and a cutting of the box at which the errors are proved, and sharp."""
+
+    def __init__(self, network: Network, box: Box, order: int, domain: ErrorDomain[Any], budget: Budget) -> None:
+        self.network, self.box, self.order, self.domain, self.budget = network, box, order, domain, budget
+        self.root = network.root.node
+        self.first = order + (_GUARD if len(network.names) < 3 else 1)
+        self.bits = network.coefficients.bits
+        with precision(self.bits):
+            self.layers = self._layers()
+        self.implicit: list[Node] = []
+
+    def run(self) -> dict[Key, arb]:
+        self._fit_precision(self.first)
+        with precision(self.bits):
+            for unknown in self.network.unknowns:
+                for degree in range(self.first + 1):
+                    self.layers.values(unknown, degree)  # so that a definition that is not causal is refused as such
+            check_ordinary(self.network.unknowns, self.network.names)
+            self.implicit = implicit_unknowns(self.network.algebra, self.network.unknowns)
+            pieces = self._pieces_needed()
+        errors = self._errors(pieces)
+        with precision(self.bits):
+            terms = self._terms(range(self.order + 1))
+            return terms | {key: finite(terms.get(key, ZERO) + error.ball()) for key, error in errors.items()}
+
+    def _layers(self) -> Layers:
+        reading, sides = self.network.coefficients.balls(self.bits), []
+        ends = dict(zip(self.box.names, self.box.sides, strict=True))
+        for name, point in self.network.point.items():
+            if name not in ends:
+                side = around(ZERO)
+            elif point.op is Op.NUMBER:
+                side = spanning(ends[name][0] - point.data, ends[name][1] - point.data)
+            else:
+                side = spanning(*ends[name]) - around(reading.constant(point))
+            if not side.lo <= 0 <= side.hi:
+                raise InputError(f"the series' point {name} = {brief(point)} is outside the box")
+            sides.append(side)
+        return Layers(reading, self.domain, sides, self.network.integrated, self.budget)
+
+    def _terms(self, degrees: range) -> dict[Key, arb]:
+        return {key: ball for degree in degrees for key, ball in self.layers.values(self.root, degree).items()}
+
+    def _expected(self, top: int) -> arb:
+        """About the true error: the first terms left out, or after a gap in the series the last one kept."""
+        terms = list(self._terms(range(self.order + 1, top + 1)).items())
+        terms = terms or list(self._terms(range(self.order + 1)).items())[-1:]
+        return sum((ball.abs_lower() * self.layers.weight(key) for key, ball in terms), ZERO).mid()
+
+    def _fit_precision(self, top: int) -> None:
+        """Raise the precision until the radii of the terms up to `top` are small beside the error, if they can be."""
+        before, patience = None, 2 * self.network.coefficients.bits + 4 * top + 300
+        while True:
+            with precision(self.bits):
+                try:
+                    terms = self._terms(range(top + 1))
+                except Undecided:
+                    if self.bits > patience:
+                        raise
+                else:
+                    blur = sum((ball.rad() * self.layers.weight(key) for key, ball in terms.items()), ZERO).upper()
+                    size = self._expected(top)
+                    from_input = before is not None and not 2 * blur < before
+                    if blur * 2**20 <= size or from_input or self.bits > (MAX_PRECISION if size > 0 else patience) // 2:
+                        return
+                    before = blur
+            self.bits *= 2
+            with precision(self.bits):
+                self.layers = self._layers()
+
+    def _pieces_needed(self) -> int:
+        """Into how many pieces the box must be cut to show that the parts with no unknown are analytic on it."""
+        for pieces in (1, 16, 256):
+            top = self.first + (pieces // 4 if len(self.network.names) == 1 else 0)
+            try:
+                self._check_analytic(Tied(Tails(self.layers, top, pieces), 0), recursive=False)
+            except Undecided as error:
+                failure = error
+            else:
+                return pieces
+        raise failure
+
+    def _check_analytic(self, tied: Tied, recursive: bool) -> None:
+        for node in self.network.restricted:
+            if recursive or not node.recursive:
+                tied.range(node)
+        for test, term in self.network.branches:
+            if (recursive or not test.recursive) and tied.range(test).lo < 0:
+                raise Undecided(f"{brief(term)} may change branch")
+
+    def _errors(self, pieces: int) -> Bounds:
+        """A loop's gain falls like 1/top while the series converges, so the top order rises until loops contract."""
+        top, most = self.first, affordable_order(len(self.network.names), _MOST_TOP, _MOST_TERMS)
+        best: Bounds | None = None
+        while True:
+            self._fit_precision(top)
+            with precision(self.bits):
+                try:
+                    found = self._attempt(top, pieces)
+                except (Undecided, FixpointError) as error:
+                    failure = error
+                    if best is not None:
+                        return best
+                    stop = self.layers.work > _MOST_WORK or not self.network.unknowns
+                    if pieces > 1 and (top >= most or stop or self._diverges(top)):
+                        break
+                else:
+                    width = self.layers.width(found)
+                    if best is not None and not 2 * width < self.layers.width(best):
+                        return min(best, found, key=self.layers.width)
+                    best = found
+                    sharp = width <= 4 * self._expected(top)
+                    if sharp or top >= min(most, 2 * self.order + 60) or self.layers.work > _SHARPENING_WORK:
+                        return best
+            top, pieces = max(top, min(2 * top + 4, most)), max(pieces, 16)
+        return self._last_resort(pieces, failure)
+
+    def _last_resort(self, pieces: int, failure: Exception) -> Bounds:
+        """Loops closed at order 0, as in the paper. That needs a short box, but not a convergent series."""
+        with precision(self.bits):
+            try:
+                return self._attempt(0, pieces)
+            except (Undecided, FixpointError):
+                if isinstance(failure, Undecided):
+                    raise failure from None
+        raise FixpointError(
+            f"no errors of {brief(self.network.unknowns[0].term)} could be verified ({failure}). The solution may "
+            "blow up, or its series diverge, within the box; use a smaller box, or ct.solve_ivp"
+        )
+
+    def _attempt(self, top: int, pieces: int) -> Bounds:
+        layers, tied = self.layers, Tied(Tails(self.layers, top, pieces), len(self.network.unknowns))
+        # Every unknown is bounded and every subterm stays analytic, even those that the root does not use. With
+        # the feedback check, that is what extends the solution over the whole box.
+        for unknown in self.network.unknowns:
+            tied.layer(unknown, top)
+        self._check_analytic(tied, recursive=True)
+        Feedback(self.network.algebra, tied.range).check(self.implicit)
+        start = max(top, self.first)
+        layer = tied.layer(self.root, start)
+        for degree in range(start, self.order, -1):
+            layer = layers.lowered(self.root, degree, layer)
+        # Coming down from a higher order is the sharper only where the series converges.
+        return min(layers.bounds(layer), layers.bounds(tied.layer(self.root, self.order)), key=layers.width)
+
+    def _diverges(self, top: int) -> bool:
+        """Whether an unknown's terms grow with no sign of turning round, as those of an entire function would."""
+        for unknown in self.network.unknowns if top >= 32 else ():
+            sizes = [max(self.layers.size(unknown, end - k) for k in range(8)) for end in (top // 4, top // 2, top)]
+            if sizes[0] > 0 and sizes[2] > sizes[1] > 0:
+                low, middle, high = map(binary_exponent, sizes)
+                if (high - middle) / (top / 2) > (middle - low) / (top / 4) - 0.15:
+                    return True
+        return False
