@@ -176,3 +176,16 @@ def test_a_curved_valley_ends_with_a_valid_bound():
     x, y, z = ring(3).gens()
     lower, _ = lowest(enclosed(BallPolynomial, (x * x + y * y + z * z - fmpq(1, 3)) ** 2), work=1000)
     assert -0.1 < lower <= 0
+
+
+def test_a_sum_of_square_monomials_is_not_negative():
+    x, y = ring(2).gens()
+    assert lowest(enclosed(BallPolynomial, (x * y) ** 2 + x**4)).lower == 0
+
+
+@pytest.mark.parametrize("dimension", [6, 70])
+def test_cells_too_large_for_bernstein_form(dimension):
+    u = ring(dimension).gens()
+    f = sum(x**10 - x**2 * 5 / 256 for x in u) if dimension == 6 else sum(x * x - x / 8 for x in u)
+    least = -dimension * fmpq(1, 256)  # where 10·x⁸ = 10/256, and at x = 1/16
+    assert_range(polynomial_range(enclosed(FloatPolynomial, f)), least, f(*[-1] * dimension), fmpq(dimension, 800))

@@ -189,7 +189,8 @@ def test_rounding_stays_at_the_last_bits(kernel):
 def test_a_product_without_its_table(monkeypatch):
     monkeypatch.setattr(monomials, "MAX_PAIRS", 0)
     rng = random.Random(2)
-    check_product(*draw(rng, FloatPolynomial, 1, 400, density=0.5), *draw(rng, FloatPolynomial, 1, 400), None)
+    p, a = draw(rng, FloatPolynomial, 1, 500, blurred=True, density=0.3)
+    check_product(p, a, *draw(rng, FloatPolynomial, 1, 500, blurred=True, density=0.5), None)
 
 
 def test_many_roundings_in_one_direction():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from operator import mul
+from operator import add, mul
 
 import numpy as np
 from flint import arb, arb_poly
@@ -13,22 +13,13 @@ from certtm.arith.interval import Interval, between
 from certtm.arith.limits import check_terms
 from certtm.arith.precision import precision
 from certtm.models import monomials
+from certtm.models.float_product import product
 from certtm.models.monomials import Floats, table
 from certtm.models.polynomial import Index
-from certtm.models.rounding import (
-    SAFE_EXPONENT,
-    TINY,
-    UP,
-    U,
-    bilinear,
-    from_ball,
-    from_balls,
-    is_ieee,
-    least_exponent,
-    to_ball,
-)
+from certtm.models.rounding import TINY, UP, U, bilinear, from_ball, from_balls, is_ieee, to_ball
 
 _CEILING = 2.0**1020  # of a norm, so that rounding one up cannot overflow
+_ENDS = np.array([[-1.0, 1.0], [1.0, 1.0]])
 
 
 class FloatPolynomial:
@@ -40,13 +31,16 @@ class FloatPolynomial:
         self.dimension = dimension
         self.order = order
         self.balls = balls
-        self._graded = _graded_norms(balls, dimension, order)
+        # The sum of the magnitudes in each degree, rounded to nearest.
+        sums = np.add.reduceat(np.abs(balls), monomials.degree_starts(dimension, order), axis=1).tolist()
+        self._graded: list[float] = list(map(add, *sums))
         self._total = sum(self._graded)
         # An infinity or a NaN survives every sum and product, so this one test finds any overflow on the way here.
         if not self._total < _CEILING:
             raise OverflowError("a coefficient is past the range of float64")
 
     @classmethod
+    @np.errstate(all="ignore")
     def from_terms(cls, dimension: int, order: int, terms: Mapping[Index, arb]) -> "FloatPolynomial":
         if not is_ieee():
             raise OverflowError("this thread's float64 arithmetic is not in IEEE 754's default mode")
@@ -63,6 +57,7 @@ class FloatPolynomial:
     def constant(self) -> arb:
         return to_ball(self.balls.item(0, 0), self.balls.item(1, 0))
 
+    @np.errstate(all="ignore")
     def with_constant(self, value: arb) -> "FloatPolynomial":
         balls = self.balls.copy()
         balls[0, 0], balls[1, 0] = from_ball(value)
@@ -92,33 +87,14 @@ class FloatPolynomial:
 
     @np.errstate(all="ignore")
     def times(self, other: "FloatPolynomial") -> tuple["FloatPolynomial", arb]:
-        dimension, order = self.dimension, self.order
-        x, y = self.balls, other.balls
-        # The radius is Σ |x|·(ry + w|y|) + (rx + w|x|)·(|y| + ry), where the weights w pay for rounding.
-        weights = _rounding_weights(dimension, order)
-        left, right = np.empty((2, 3, len(weights)))
-        left[0], right[0] = x[0], y[0]
-        np.add(np.abs(x[0], out=left[1]) * weights, x[1], out=left[2])
-        size = np.abs(y[0])
-        np.add(size * weights, y[1], out=right[1])
-        np.add(size, y[1], out=right[2])
-        may_underflow = least_exponent(x) + least_exponent(y) < SAFE_EXPONENT
-        if may_underflow:
-            left[2] += TINY * x.any(axis=0)
-            right[1] += TINY * y.any(axis=0)
-        sums = _convolve(dimension, order, left, right)
-        sums[1] += sums[2]
-        if may_underflow:
-            sums[1] += TINY * np.sign(_convolve(dimension, order, np.sign(left[2:]), np.sign(right[2:]))[0])
-        sums[1] *= UP
-        return self._like(sums[:2]), self._cut(other)
+        return self._like(product(self.dimension, self.order, self.balls, other.balls)), self._cut(other)
 
     def _cut(self, other: "FloatPolynomial") -> arb:
         """Σ |a_i||b_j| over the degrees i + j > order."""
         mine, beyond = self._graded[1:], list(accumulate(other._graded[:0:-1]))
-        if not any(map(min, mine, beyond)):
-            return ZERO
         cut = sum(map(mul, mine, beyond))
+        if not (cut or any(map(min, mine, beyond))):
+            return ZERO
         if not cut < _CEILING:
             raise OverflowError("a product is past the range of float64")
         return arb(cut * UP + TINY)
@@ -129,13 +105,11 @@ class FloatPolynomial:
     def blur(self) -> arb:
         return arb(float(self.balls[1].sum()) * UP)
 
-    @np.errstate(all="ignore")
     def extent(self) -> Interval:
-        mid = self.balls[0, 1:]
-        size, even = np.abs(mid), monomials.is_even(self.dimension, self.order)[1:]
-        # A square lies in [0, 1], so its term reaches only as far as its ball does on each side of zero.
-        reach = np.maximum(np.where(even, [-mid, mid], size) + self.balls[1, 1:], 0)
-        down, up = reach.sum(axis=1).tolist()
+        # How far each ball reaches below and above zero. An odd monomial can swap the two; a square cannot.
+        reach = _ENDS.dot(self.balls)
+        reach[:, 0] = 0
+        down, up = np.add.reduce(np.maximum(reach, reach[::-1] * _odd(self.dimension, self.order)), axis=1).tolist()
         constant = self.constant()
         return between((constant - down * UP).lower(), (constant + up * UP).upper())
 
@@ -171,7 +145,7 @@ class FloatPolynomial:
         if self.dimension == 1:  # where the order can be too high for a square matrix
             image = arb_poly(list(map(to_ball, *self.balls.tolist())))(arb_poly([offsets[0], scales[0]]))
             return self._like(from_balls(image[power] for power in range(self.order + 1)))
-        balls = _padded(self.balls)
+        balls = np.concatenate([self.balls, np.zeros((2, 1))], axis=1)
         for axis, (offset, scale) in enumerate(zip(offsets, scales, strict=True)):
             if not (offset.is_zero() and scale == ONE):
                 lines = monomials.lines(self.dimension, self.order, axis)
@@ -182,15 +156,15 @@ class FloatPolynomial:
 
     @np.errstate(all="ignore")
     def __call__(self, point: Sequence[arb]) -> arb:
-        balls = self.balls
-        for axis in reversed(range(self.dimension)):
-            powers = from_balls(accumulate([point[axis]] * self.order, mul, initial=ONE))
-            lines = _padded(balls).take(monomials.lines(axis + 1, self.order, axis), axis=1)
-            balls = bilinear(np.matmul, lines, powers, self.order + 1)
-        mid, radius = balls[:, 0].tolist()
-        if not math.isfinite(mid + radius):
-            raise OverflowError("a value is past the range of float64")
-        return to_ball(mid, radius)
+        balls = self.balls.copy()
+        for axis, coordinate in enumerate(point):
+            powers = from_balls(accumulate([coordinate] * self.order, mul, initial=ONE))
+            ranks = monomials.raised(self.dimension, self.order, axis)
+            factors = powers.take(monomials.exponents(self.dimension, self.order)[ranks, axis], axis=1)
+            balls[:, ranks] = bilinear(np.multiply, balls.take(ranks, axis=1), factors, 1)
+        radius = self._like(balls).blur()
+        total = math.fsum(balls[0].tolist())  # within one unit in the last place
+        return arb(total, radius + 2 * U * abs(arb(total)))
 
     def _like(self, balls: Floats) -> "FloatPolynomial":
         return FloatPolynomial(self.dimension, self.order, balls)
@@ -199,39 +173,9 @@ class FloatPolynomial:
         return f"FloatPolynomial({self.dimension}, {self.order}, {self.terms()})"
 
 
-@np.errstate(all="ignore")
-def _graded_norms(balls: Floats, dimension: int, order: int) -> list[float]:
-    """The sum of the magnitudes in each degree, rounded to nearest."""
-    sizes = np.abs(balls[0]) + balls[1]
-    return np.add.reduceat(sizes, monomials.degree_starts(dimension, order)).tolist()  # type: ignore[no-any-return]
-
-
 @table
-def _rounding_weights(dimension: int, order: int) -> Floats:
-    """Weights with w_i + w_j >= u·m_ij, where m_ij products are summed into the coefficient of monomial i times j."""
-    # m_ij <= m_i·m_j <= (m_i² + m_j²)/2. So low degrees, which are the large ones, are charged little.
-    counts = monomials.divisor_counts(dimension, order)
-    return np.asarray(U * np.minimum(counts * counts / 2, counts.max()))
-
-
-def _convolve(dimension: int, order: int, left: Floats, right: Floats) -> Floats:
-    """The truncated products of corresponding rows. The last row is zero only where all the rows are."""
-    size = monomials.pair_count(dimension, order)
-    if size > 20_000:
-        first, second = np.flatnonzero(left[-1]), np.flatnonzero(right[-1])
-        if size > monomials.MAX_PAIRS or len(first) * len(second) * (dimension + 4) < 2 * size:
-            sums = np.zeros_like(left)
-            for i, j, target in monomials.products(dimension, order, first, second):
-                for total, a, b in zip(sums, left, right, strict=True):
-                    total += np.bincount(target, a.take(i) * b.take(j), len(total))
-            return sums
-    i, j, starts = monomials.pairs(dimension, order)
-    sums = np.empty_like(left)
-    for row in range(len(left)):
-        terms = left[row].take(i, mode="wrap")
-        terms *= right[row].take(j, mode="wrap")
-        np.add.reduceat(terms, starts, out=sums[row])
-    return sums
+def _odd(dimension: int, order: int) -> Floats:
+    return 1.0 - np.array([monomials.is_even(dimension, order)] * 2)
 
 
 @table
@@ -244,7 +188,3 @@ def _substitution(order: int, offset: PackedBall, scale: PackedBall) -> Floats:
             matrix[:, row, : power.length()] = from_balls(power.coeffs())
             power *= line
     return matrix
-
-
-def _padded(balls: Floats) -> Floats:
-    return np.concatenate([balls, np.zeros((2, 1))], axis=1)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from certtm.arith.errors import InputError
 from certtm.arith.limits import check_terms
 
 Ranks = NDArray[np.intp]
@@ -28,13 +29,16 @@ _tables: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 
 
 def table(build: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Cache an array or a tuple of arrays, read-only. All tables share one memory limit, and the oldest go first."""
+    """Cache an array or a tuple of arrays, which no caller may change.
+
+    All tables share one memory limit, and the oldest go first.
+    """
 
     @wraps(build)
     def cached(*key: _P.args, **options: _P.kwargs) -> _T:
         entry = _tables.get((build, key))
         if entry is None:
-            entry = _tables[build, key] = _measured(build(*key, **options))
+            entry = _tables[build, key] = _measured(build(*key))  # type: ignore[call-arg]
             # Each step is atomic, so threads that race here can only build or drop a table needlessly.
             held = [(name, size) for name, (_, size) in _tables.copy().items()]
             excess = sum(size for _, size in held) - CACHE_BYTES
@@ -51,7 +55,8 @@ def _measured(value: Any) -> tuple[Any, int]:
     size = 100_000  # a least charge, which bounds the number of tables
     for part in value if isinstance(value, tuple) else [value]:
         if isinstance(part, np.ndarray):
-            part.flags.writeable = False
+            # numpy copies a read-only array of indices each time it is used.
+            part.flags.writeable = part.dtype == np.intp
             size += part.nbytes
     return value, size
 
@@ -87,7 +92,7 @@ def ranks(powers: NDArray[np.integer[Any]], order: int) -> Ranks:
     for axis in reversed(range(dimension)):
         suffix += powers[:, axis]
         result += degree_starts(dimension - axis, order)[suffix]
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 @table
@@ -135,10 +140,10 @@ def pair_count(dimension: int, order: int) -> int:
 
 @table
 def pairs(dimension: int, order: int) -> Pairs:
-    """The table of a truncated product. Past `MAX_PAIRS` it raises OverflowError: use `products` there."""
+    """The table of a truncated product. Past `MAX_PAIRS` it is refused: use `products` there."""
     everything = np.arange(check_terms(dimension, order))
     if pair_count(dimension, order) > MAX_PAIRS:
-        raise OverflowError(f"the product table of order {order} in {dimension} variables is too large")
+        raise InputError(f"a product of order {order} in {dimension} variables has too many terms; lower the order")
     left, right, target = map(np.concatenate, zip(*products(dimension, order, everything, everything), strict=True))
     # A stable sort of 16-bit keys is a radix sort.
     by_target = np.argsort(target.astype(np.min_scalar_type(len(everything))), kind="stable")
@@ -167,4 +172,5 @@ def _suffix_sums(dimension: int, order: int) -> NDArray[np.int16]:
 
 def _ramps(lengths: Ranks) -> Ranks:
     """0, 1, …, n-1 for each n, end to end."""
-    return np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)
+    starts = (lengths.cumsum() - lengths).repeat(lengths)
+    return np.arange(len(starts)) - starts

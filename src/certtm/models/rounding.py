@@ -47,7 +47,8 @@ def to_ball(mid: float, radius: float) -> arb:
 
 def least_exponent(values: Floats) -> int:
     """An e <= 0 such that each value is zero or at least 2^(e-1) in magnitude."""
-    return int(np.minimum.reduce(np.frexp(values)[1], axis=None, initial=0))
+    exponents = np.frexp(values)[1]
+    return min(exponents.item(exponents.argmin()), 0) if exponents.size else 0
 
 
 def bilinear(operation: Callable[[Floats, Floats], Floats], x: Floats, y: Floats, terms: int) -> Floats:

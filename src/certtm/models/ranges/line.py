@@ -19,7 +19,7 @@ def line_range(p: Univariate, side: Interval, rtol: float, atol: arb, work: floa
     has_origin, is_symmetric = side.lo <= ZERO <= side.hi, side.lo.neg(exact=True) == side.hi
     values = [finite(constant + power(end, zeros + 1) * rest(end)) for end in side] + [finite(constant)] * has_origin
     lo, hi = min(map(arb.lower, values)), max(map(arb.upper, values))
-    # p′ = uᵏ·s(u). If s has no zero, p is monotone on each side of the origin.
+    # The derivative is uᵏ·s(u). If s has no zero, p is monotone on each side of the origin.
     if not slope.right_shift(zeros)(UNIT * side.hi if is_symmetric else side.ball()).contains(ZERO):
         return between(lo, hi)
     if not has_origin:

@@ -130,4 +130,5 @@ class Search:
         if (value := form.below(descent.best.value + noise)) < self._least:
             self._least, self._point = value, piece.at(list(map(arb, descent.best.point())))
         if not piece.settled:
+            piece.lower = max(piece.lower, piece.p.extent().lo)  # exact for a sum of square monomials
             piece.box = sublevel(form, self._least, descent)

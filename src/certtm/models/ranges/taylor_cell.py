@@ -19,8 +19,6 @@ from certtm.models.rounding import UP
 COARSE = 1e-6  # a tolerance above which bounds that converge only quadratically are the quickest
 MAX_TENSOR = 600_000
 
-_NOTHING = np.zeros(1)
-
 
 class TaylorCell(Cell):
     """Coefficients whose polynomial is at most `error` above the true one. `tolerance` only chooses the method."""
@@ -88,8 +86,8 @@ def mirrored(c: Floats) -> Floats:
 
 def sampled_peak(c: Floats, dimension: int, order: int) -> float:
     """About the largest value on a small grid."""
-    nodes = next((n for n in (17, 9, 5, 3, 2) if n**dimension <= max(300, 2 * len(c))), 1)
-    return float(transform(c, order, [_powers(nodes, order)] * dimension).max())
+    nodes = next((n for n in (17, 9, 5, 3, 2) if n**dimension <= max(300, 2 * len(c))), 0)
+    return float(transform(c, order, [_powers(nodes, order)] * dimension).max()) if nodes else c.item(0)
 
 
 def _on_face(c: Floats, order: int, sides: list[float]) -> Floats:
@@ -101,9 +99,9 @@ def _on_face(c: Floats, order: int, sides: list[float]) -> Floats:
 
 def _value(c: Floats, order: int, point: list[float]) -> float:
     powers = np.array(point)[:, None] ** np.arange(order + 1)
-    for axis in reversed(range(len(point))):
-        c = np.concatenate([c, _NOTHING]).take(monomials.lines(axis + 1, order, axis)) @ powers[axis]
-    return c.item(0)
+    for row, exponents in zip(powers, monomials.exponents(len(point), order).T, strict=True):
+        c = c * row.take(exponents)
+    return float(c.sum())
 
 
 @table
