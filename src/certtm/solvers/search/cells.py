@@ -1,0 +1,270 @@
+"""Best-first branch and bound on exact cells, with a Taylor model on each. Order and precision follow the need."""
+
+import copy
+import heapq
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from flint import arb, fmpq
+
+from certtm.arith.balls import ZERO, binary_exponent
+from certtm.arith.box import Box
+from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.interval import Interval
+from certtm.arith.limits import MAX_PRECISION
+from certtm.arith.numbers import simplest_between
+from certtm.arith.precision import precision
+from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
+from certtm.expr.graph import Expr
+from certtm.expr.printing import brief
+from certtm.solvers.search.local_bound import FLOAT_BITS, Estimate, estimate, most_order
+from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Incumbent, Problem
+from certtm.solvers.search.setting import Condition, partial_terms
+
+_DOUBT_BITS = 200  # of subdivision in all, after which a formula is given up as not provably defined
+_LEVEL_BITS = 400  # the same for a proof
+_MOST_BLIND = 100
+_MOST_STUCK = 16
+
+Closer = Callable[[Box], bool]  # proves the aim outright on a cell where the formula is defined
+
+
+@dataclass(order=True)
+class Cell:
+    """A box, a lower bound that holds on it, and the order and precision of its next model."""
+
+    lower: arb
+    height: int  # minus the depth, so that ties go to the deepest
+    box: Box = field(compare=False)
+    order: int = field(compare=False)
+    bits: int = field(compare=False)
+
+
+class Cells:
+    """The cells that may hold a point better than the incumbent's. One that `closer` proves is dropped."""
+
+    def __init__(self, problem: Problem, closer: Closer | None = None, order: int = 0, bits: int = 0) -> None:
+        single = len(problem.outer) <= 1
+        self._start = order or (14 if single else 3), bits or (128 if single else FLOAT_BITS)
+        self._queue = [Cell(MINUS_INFINITY, 0, problem.outer, *self._start)]
+        self._stuck: list[Cell] = []
+        self._floor = INFINITY
+        self._closer = closer
+        self._blind = 0  # cells on which the formula could not be told from the level
+        self.fault: DomainError | None = None
+        self.order = self.depth = self.bits = 0
+        self.touched = False
+        self.work = 0.0
+
+    @property
+    def lower(self) -> arb:
+        return min([self._floor, *(cell.lower for cell in self._queue[:1] + self._stuck)])
+
+    @property
+    def obstacle(self) -> Box | None:
+        """Where the lowest bound is."""
+        return min(self._queue[:1] + self._stuck).box if self._queue or self._stuck else None
+
+    def pending(self, best: Incumbent, aim: Aim) -> int:
+        """Zero if no work is left, else about how many cells need some."""
+        idle = not self._queue or aim.reaches(self._queue[0].lower, best.cutoff(aim))
+        return 0 if idle or len(self._stuck) > _MOST_STUCK else len(self._queue)
+
+    def restart(self, boxes: Iterable[tuple[Box, arb]], floor: arb) -> None:
+        """Takes over from another engine: these boxes with their lower bounds, and a bound for all else."""
+        self._queue = sorted(Cell(lower, 0, box, *self._start) for box, lower in boxes)
+        self._stuck, self._floor, self.fault = [], floor, None
+
+    def deal(self, best: Incumbent, aim: Aim, hands: int) -> list["Cells"]:
+        """Moves the most promising cells into new engines, evenly."""
+        dealt = [heapq.heappop(self._queue) for _ in range(min(len(self._queue), 2000 * hands))]
+        shares = [copy.copy(self) for _ in range(hands)]
+        for k, share in enumerate(shares):
+            share._queue, share._stuck, share.work = dealt[k::hands], [], 0.0
+        return shares
+
+    def absorb(self, share: "Cells") -> None:
+        for cell in share._queue:
+            heapq.heappush(self._queue, cell)
+        self._stuck += share._stuck
+        self._blind, self.fault = max(self._blind, share._blind), self.fault or share.fault
+        self._note(share.order, share.depth, share.bits)
+        self.touched |= share.touched
+        self.work += share.work
+
+    def advance(self, best: Incumbent, aim: Aim) -> None:
+        """Inspects the cell with the lowest bound."""
+        cell = heapq.heappop(self._queue)
+        with precision(min(max(cell.bits, 64 + _resolution(cell.box)), MAX_PRECISION)):
+            for piece in self._inspect(cell, best, aim):
+                if piece.lower <= best.upper and piece.lower < INFINITY:
+                    heapq.heappush(self._queue, piece)
+
+    def _note(self, order: int, depth: int, bits: int) -> None:
+        self.order, self.depth, self.bits = max(self.order, order), max(self.depth, depth), max(self.bits, bits)
+
+    def _inspect(self, cell: Cell, best: Incumbent, aim: Aim) -> list[Cell]:
+        problem, box = best.problem, cell.box
+        self.work += 100 + 10 * problem.size
+        live = _live_conditions(problem, box)
+        if live is None:
+            return []
+        cell = replace(cell, lower=max(cell.lower, _natural(problem, best.sign, box)))
+        if aim.reaches(cell.lower, best.cutoff(aim)):
+            return [cell]
+
+        found = estimate(problem, best.sign, box, live, cell.order, cell.bits, best.cutoff(aim), aim.tolerance / 8)
+        self.work += found.work
+        cell.lower = max(cell.lower, found.lower)
+        self._note(cell.order if found.modelled else 0, -cell.height, cell.bits)
+        if aim.reaches(cell.lower, best.cutoff(aim)):
+            return [cell]
+        value = best.offer(found.point, aim, found.value)
+        if not aim.reaches(cell.lower, best.cutoff(aim)):
+            best.offer(tuple(simplest_between(*side) for side in box.sides), aim)
+        if aim.reaches(cell.lower, best.cutoff(aim)) or aim.fails(best.upper):
+            return [cell]
+
+        if self._closer is not None and cell.lower > MINUS_INFINITY:
+            self.work += 40 * problem.size
+            if self._closer(box):
+                self.touched = True
+                return []
+        if self._hopeless(cell, value, best, aim):
+            self._stuck.append(cell)
+            return []
+        order, bits = _next_model(cell, found, value, best.cutoff(aim), aim)
+        sharper = bits > cell.bits and found.blur > found.radius
+        longer = order >= 1.25 * cell.order and found.gain >= 2.5 and found.radius > found.blur
+        if found.modelled and (sharper or longer):
+            return [replace(cell, order=order, bits=bits)]
+        axis = _widest(problem, box, cell.lower)
+        if axis is None:  # a single point, where only precision helps
+            return [replace(cell, bits=2 * cell.bits)]
+        return [Cell(cell.lower, cell.height - 1, half, order, bits) for half in _halves(box, axis, problem.outer)]
+
+    def _hopeless(self, cell: Cell, value: Interval | None, best: Incumbent, aim: Aim) -> bool:
+        problem, box = best.problem, cell.box
+        axis = _widest(problem, box, cell.lower)
+        spent = cell.bits if axis is None else _halvings(box, axis, problem.outer)
+        if cell.lower == MINUS_INFINITY:
+            if spent < (4096 if axis is None else max(40, _DOUBT_BITS // len(box))):
+                return False
+            point = tuple(simplest_between(*side) for side in box.sides)
+            where = ", ".join(
+                f"{name} = {Interval(x).midpoint.str(17, radius=False)}" for name, x in zip(box, point, strict=True)
+            )
+            message = f"{brief(_culprit(problem, box))} is undefined, or cannot be shown to be defined, next to {where}"
+            self.fault = self.fault or DomainError(message.removesuffix(", next to "), box.named(point))
+            return True
+        if aim.tolerance > 0:
+            return spent >= (MAX_PRECISION if axis is None else 4096 + 4 * cell.bits)
+        if value is not None and value.lo <= aim.level <= value.hi and value.lo < value.hi:
+            elsewhere = best.offer(tuple(lo + (hi - lo) * fmpq(19, 47) for lo, hi in box.sides), aim)
+            if elsewhere is not None and elsewhere.lo <= aim.level <= elsewhere.hi:
+                self._blind += 1
+                if self._blind > _MOST_BLIND:
+                    return True
+        return spent >= (4096 if axis is None else max(64, _LEVEL_BITS // len(box)))
+
+
+def _live_conditions(problem: Problem, box: Box) -> list[Condition] | None:
+    """The hypotheses that may fail on the cell, or None if one fails throughout."""
+    live = []
+    for each in problem.conditions:
+        try:
+            values = as_interval(enclose_exactly(each.formula, box))
+        except Undecided:
+            live.append(each)
+            continue
+        except DomainError:
+            return None
+        if values.hi < 0 or (each.strict and values.hi <= 0):
+            return None
+        if not values.lo > 0:
+            live.append(each)
+    return live
+
+
+def _natural(problem: Problem, sign: int, box: Box) -> arb:
+    try:
+        values = enclose(problem.confined, box.intervals())
+    except Undecided:
+        return MINUS_INFINITY
+    return values.lo if sign > 0 else (-values).lo
+
+
+def _next_model(cell: Cell, found: Estimate, value: Interval | None, cutoff: arb, aim: Aim) -> tuple[int, int]:
+    """The order and precision that should settle this cell or its halves."""
+    if not found.modelled:
+        return cell.order, cell.bits
+    wanted = aim.tolerance / 8 if aim.tolerance > 0 else found.variation * arb((1, -60))
+    if value is not None:
+        wanted = max(wanted.lower(), value.width, ((value.lo - cutoff) / 4).lower() if cutoff.is_finite() else ZERO)
+    if not wanted > 0 or not cutoff.is_finite():
+        return cell.order, cell.bits
+    bits = cell.bits
+    if found.blur > wanted:
+        bits = min(
+            max(bits, 64) + min(binary_exponent(found.blur) - binary_exponent(wanted), 4 * bits) + 32, MAX_PRECISION
+        )
+    digits = binary_exponent(found.scale) - binary_exponent(wanted)
+    free = sum(lo < hi for lo, hi in cell.box.sides)
+    order = int(min(digits, 10**6) / min(max(found.gain, 2.5), 16)) + 2
+    least, most = (8, max(most_order(1, bits), cell.order)) if free <= 1 else (3, most_order(free, bits))
+    return min(max(order, least), most), bits
+
+
+def _resolution(box: Box) -> int:
+    """The bits that tell a side's ends apart."""
+    return max((_log2(max(-lo, hi) / (hi - lo)) for lo, hi in box.sides if lo < hi), default=0)
+
+
+def _log2(x: fmpq) -> int:
+    return int(x.p.bit_length() - x.q.bit_length())
+
+
+def _halvings(box: Box, axis: int, root: Box) -> int:
+    """How far a side has been subdivided, counted from the size of its own ends where the box is vast."""
+    (lo, hi), (start, stop) = box.sides[axis], root.sides[axis]
+    size = max(-lo, hi) if lo > 0 or hi < 0 else fmpq(1)
+    return _log2(min(stop - start, size) / (hi - lo))
+
+
+def _culprit(problem: Problem, box: Box) -> Expr:
+    """The subterm that keeps the formula from being enclosed: the last, since an inner one may be removable."""
+    faulty = []
+    for term in partial_terms(problem.confined):
+        with suppress(Undecided):
+            for arg in term.args:
+                enclose(arg, box.intervals())
+            faulty.append(term)
+            enclose(term, box.intervals())
+            faulty.pop()
+    return faulty[-1] if faulty else problem.formula
+
+
+def _widest(problem: Problem, box: Box, lower: arb) -> int | None:
+    """The side to cut. While the formula may be undefined, only the variables that cause the doubt count."""
+    axes = [axis for axis, (lo, hi) in enumerate(box.sides) if lo < hi]
+    if len(axes) > 1 and lower == MINUS_INFINITY and not problem.conditions:
+        doubted = frozenset().union(*(term.args[-1].names for term in partial_terms(problem.confined)))
+        axes = [axis for axis in axes if box.names[axis] in doubted] or axes
+    return min(axes, key=lambda axis: (_halvings(box, axis, problem.outer), axis), default=None)
+
+
+def _halves(box: Box, axis: int, root: Box) -> tuple[Box, Box]:
+    """A side that spans many binades is cut in the exponent, so that 1e-300 is ten cuts away and not a thousand."""
+    lo, hi = box.sides[axis]
+    near, far, sign = (lo, hi, 1) if lo >= 0 else (-hi, -lo, -1)
+    span = min(root.sides[axis][1] - root.sides[axis][0], fmpq(1))
+    if near > 0 and far > 2**20 * near:
+        cut = fmpq(2) ** ((_log2(near) + _log2(far)) // 2)
+    elif near == 0 and far * 2**8 < span:
+        cut = fmpq(2) ** (_log2(far) - min(_log2(span / far) // 2, 64))
+    elif near <= 0 and hi - lo > 2**20:
+        cut = fmpq(0 if near < 0 else 1)
+    else:
+        return box.split(axis)
+    return box.with_side(axis, lo, sign * cut), box.with_side(axis, sign * cut, hi)

@@ -1,0 +1,163 @@
+"""The driver: two engines race on one problem and share its incumbent, here or on an executor."""
+
+import io
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+from flint import arb, fmpq
+
+from certtm.arith.balls import binary_exponent, pack, unpack
+from certtm.arith.budget import Budget
+from certtm.arith.digits import rounded_text
+from certtm.arith.numbers import simplest_between
+from certtm.arith.precision import precision
+from certtm.solvers.parallel import Workers
+from certtm.solvers.search.cells import Cells, Closer
+from certtm.solvers.search.problem import Aim, Incumbent, Problem
+from certtm.solvers.search.sieve import Sieve, fits_floats
+
+SECOND = 1e6  # work is counted in estimated microseconds, so that a search runs the same way every time
+_HEAD_START = 0.03 * SECOND
+_PARALLEL_FROM = 0.3 * SECOND
+_TURN_SECONDS = 0.1, 1.0  # the least and most that a worker keeps its cells
+
+
+@dataclass
+class Means:
+    """What one call may spend. `limit` is on `work`; a timeout from the user lifts it."""
+
+    budget: Budget
+    workers: Workers
+    limit: float
+    work: float = 0
+    _reported: float = 0
+
+    @classmethod
+    def of(cls, budget: Budget, executor: Any, seconds: float) -> "Means":
+        workers = Workers(executor, budget)
+        return cls(
+            budget, workers, seconds * SECOND * workers.count if budget.remaining() == float("inf") else float("inf")
+        )
+
+    def spent(self) -> bool:
+        return self.work > self.limit or self.budget.spent()
+
+    def report(self, search: "Minimiser", aim: Aim) -> None:
+        """Now and then, tells a watcher how close the bound is to its aim."""
+        if self.work < self._reported + 0.05 * SECOND:
+            return
+        self._reported, lower, upper = self.work, search.lower, search.best.upper
+        if not lower.is_finite() or not upper.is_finite():
+            self.budget.report(
+                0.0, "checking that the formula is defined" if upper.is_finite() else "looking for a point"
+            )
+            return
+        with precision(64):
+            gap = upper - lower
+            missing = binary_exponent(gap) - binary_exponent(upper - search.best.cutoff(aim))
+        self.budget.report(8 / (8 + max(missing, 0)), f"a gap of {rounded_text(gap.upper(), 2, 1)} is left")
+
+
+class Minimiser:
+    """Closes in on the least value of sign·f where the hypotheses hold: it lies between `lower` and `best.upper`."""
+
+    def __init__(self, problem: Problem, sign: int = 1, closer: Closer | None = None, order: int = 0, bits: int = 0):
+        self.best = Incumbent(problem, sign)
+        self.cells = Cells(problem, closer, order, bits)
+        self._sieve: Sieve | None = None
+        self._sieve_due = True
+        self._lower = self.cells.lower
+        self._seeded = False
+
+    @property
+    def lower(self) -> arb:
+        """-inf until f is known to be defined; +inf if the hypotheses hold nowhere."""
+        return min(self._lower, self.best.upper)
+
+    def settled(self, aim: Aim) -> bool:
+        return aim.reaches(self.lower, self.best.cutoff(aim))
+
+    def seed(self, aim: Aim) -> bool:
+        """Tries a few points, so that there is a value to compare with. False if that was done before."""
+        if self._seeded:
+            return False
+        self._seeded = True
+        sides = self.best.problem.inner.sides
+        self.best.offer(tuple(simplest_between(*side) for side in sides), aim)
+        for share in (0, 1, fmpq(19, 47)):
+            self.best.offer(tuple(lo + (hi - lo) * share for lo, hi in sides), aim)
+        return True
+
+    def step(self, aim: Aim, means: Means) -> bool:
+        """Does a little work, or returns False if none is left that could meet the aim."""
+        engine = self._engine(aim)
+        if engine is not None:
+            before = engine.work
+            hands = means.workers.count
+            if means.workers.remote and engine.work > _PARALLEL_FROM and engine.pending(self.best, aim) >= 4 * hands:
+                self._in_parallel(engine, aim, means)
+            else:
+                engine.advance(self.best, aim)
+            means.work += engine.work - before
+            self._lower = max(self._lower, engine.lower)
+            means.report(self, aim)
+        # Only the sieve can use a `safe` subterm, so with one the fault is not final while it runs.
+        if self.cells.fault and not self._lower.is_finite() and (engine is None or not self.best.problem.safe):
+            raise self.cells.fault
+        return engine is not None
+
+    def _engine(self, aim: Aim) -> Cells | Sieve | None:
+        best, cells = self.best, self.cells
+        several = len(best.problem.outer) > 1
+        if self._sieve_due and (several or best.problem.safe or cells.work > _HEAD_START):
+            self._sieve_due = False
+            self._sieve = Sieve(best.problem) if fits_floats(best.problem.outer) else None
+        sieve = self._sieve
+        if sieve is not None and (sieve.swamped or not sieve.pending(best, aim)):
+            leftovers = None if sieve.swamped else sieve.leftovers(best, aim)
+            if leftovers is not None:
+                cells.restart(*leftovers)
+            sieve = self._sieve = None
+        if not cells.pending(best, aim):
+            return sieve
+        if sieve is None:
+            return cells
+        # Whichever has the better bound gets most of the time.
+        odds = 4 if sieve.lower >= cells.lower else 0.25
+        return sieve if sieve.work - (_HEAD_START if several else 0) <= odds * cells.work else cells
+
+    def _in_parallel(self, engine: Any, aim: Aim, means: Means) -> None:
+        """One turn of every worker on its share of the cells. A share that does not come back stays as it was."""
+        shares = engine.deal(self.best, aim, means.workers.count)
+        seconds = min(max(engine.work / SECOND / 16, _TURN_SECONDS[0]), _TURN_SECONDS[1], means.budget.remaining())
+        tasks = [_frozen((share, self.best, aim, seconds)) for share in shares]
+        for position, answer in means.workers.completed(_explore, tasks):
+            shares[position], found = pickle.loads(answer)
+            self.best.absorb(found)
+        for share in shares:
+            engine.absorb(share)
+
+
+def _explore(task: bytes) -> bytes:
+    engine, best, aim, seconds = pickle.loads(task)
+    budget = Budget(seconds)
+    while engine.pending(best, aim) and not aim.fails(best.upper):
+        engine.advance(best, aim)
+        if budget.spent():
+            break
+    return _frozen((engine, best))
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        if not isinstance(thing, arb):
+            return NotImplemented
+        return (unpack, (pack(thing),)) if thing.is_finite() else (arb, (float(thing),))
+
+
+def _frozen(thing: Any) -> bytes:
+    """A pickle that can hold `arb`s. As bytes, a task shares nothing with its sender, even on a thread."""
+    stream = io.BytesIO()
+    _Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(thing)
+    return stream.getvalue()
