@@ -183,9 +183,22 @@ def test_a_sum_of_square_monomials_is_not_negative():
     assert lowest(enclosed(BallPolynomial, (x * y) ** 2 + x**4)).lower == 0
 
 
-@pytest.mark.parametrize("dimension", [6, 70])
-def test_cells_too_large_for_bernstein_form(dimension):
-    u = ring(dimension).gens()
-    f = sum(x**10 - x**2 * 5 / 256 for x in u) if dimension == 6 else sum(x * x - x / 8 for x in u)
-    least = -dimension * fmpq(1, 256)  # where 10·x⁸ = 10/256, and at x = 1/16
-    assert_range(polynomial_range(enclosed(FloatPolynomial, f)), least, f(*[-1] * dimension), fmpq(dimension, 800))
+@pytest.mark.parametrize("kernel", SEVERAL)
+def test_a_sum_in_separate_variables(kernel):
+    x, y, z, *u = ring(8).gens()
+    # Each of the last four terms is least, at -1/256, where u⁸ = 1/256.
+    f = 3 + x * y + y * z + sum(v**10 - v**2 * 5 / 256 for v in u[1:])
+    assert_range(polynomial_range(enclosed(kernel, f)), 1 - fmpq(4, 256), f(*[1] * 8), fmpq(1, 125))
+
+
+def test_cells_too_large_for_bernstein_form():
+    u = ring(8).gens()
+    f = (sum(u) / 8) ** 6 + sum((v - fmpq(1, 3)) ** 2 for v in u) - sum(v - fmpq(1, 3) for v in u) * 6 / (8 * 3**5)
+    assert_range(polynomial_range(enclosed(FloatPolynomial, f)), fmpq(1, 3**6), f(*[-1] * 8), fmpq(1, 60))
+
+
+def test_more_variables_than_an_array_has_axes():
+    u = ring(70).gens()
+    assert_range(
+        polynomial_range(enclosed(FloatPolynomial, (1 + sum(u) / 140) ** 2)), fmpq(1, 4), fmpq(9, 4), fmpq(1, 500)
+    )

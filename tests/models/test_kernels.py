@@ -240,3 +240,14 @@ def test_floats_are_refused_in_another_rounding_mode(monkeypatch):
     monkeypatch.setattr(float_kernel, "is_ieee", lambda: False)
     with pytest.raises(OverflowError, match="IEEE"):
         FloatPolynomial.from_terms(2, 1, {})
+
+
+def test_a_subnormal_times_a_large_number():
+    # The operand's share of the rounding error underflows, though the product does not.
+    terms = {(0,): arb(3 * 2.0**-1040 + 2.0**-1074)}, {(0,): arb(1e300 / 3)}
+    p, q = (FloatPolynomial.from_terms(1, 0, t) for t in terms)
+    a, b = ({i: x.fmpq() for i, x in t.items()} for t in terms)
+    check_product(p, a, q, b, None)
+    blurred = FloatPolynomial(1, 0, np.array([[0.0], [2.0**-1074]]))
+    wide = FloatPolynomial(1, 0, np.array([[0.0], [2.0**1000]]))
+    assert holds(blurred.times(wide)[0].constant(), fmpq(2) ** -74)

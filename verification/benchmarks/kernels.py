@@ -32,7 +32,7 @@ def kernel_product(kernel, dimension: int, order: int) -> Callable[[], object]:
 
 
 def model_product(dimension: int, order: int) -> Callable[[], object]:
-    box = {f"x{k}": ("-0.5", "0.5") for k in range(dimension)}
+    box = {f"x{k}": ("-0.1", "0.1") for k in range(dimension)}
     total = " + ".join(box)
     a, b = (ct.model(f"exp(({total})/{divisor})", box, order=order) for divisor in (1, 3))
     return lambda: a * b

@@ -10,7 +10,7 @@ from flint import arb
 
 from certtm.arith.balls import ONE, ZERO, finite
 from certtm.arith.interval import Interval, around, between
-from certtm.models.polynomial import Polynomial
+from certtm.models.polynomial import Index, Polynomial
 from certtm.models.ranges.line import line_range
 from certtm.models.ranges.normalised import normalised
 from certtm.models.ranges.pieces import Lowest, Search, sublevel
@@ -48,6 +48,11 @@ def polynomial_range(
     form = normalised(p)
     if form is None:
         return around(p.constant())
+    if p.dimension > 3 and len(groups := form.groups()) > 1:
+        # The range of a sum in separate variables is the sum of the ranges, and subdivision would not scale.
+        parts, rest = _separated(p, groups)
+        shares = atol / len(parts), work / len(parts)
+        return sum((polynomial_range(q, rtol=rtol, atol=shares[0], work=shares[1]) for q in parts), rest.extent())
     lo = Search(p, form, atol, rtol, None, work / 2).run().lower
     hi = Search(-p, form.negated(), atol, rtol, None, work / 2).run().lower
     return between(lo, hi.neg(exact=True))
@@ -72,3 +77,18 @@ def sublevel_box(p: Polynomial, cutoff: arb) -> list[Interval] | None:
         return None if p.constant() > cutoff else [_WHOLE] * p.dimension
     box = sublevel(form, finite(cutoff))
     return None if box is None else [between(arb(lo), arb(hi)) for lo, hi in box]
+
+
+def _separated(p: Polynomial, groups: list[list[int]]) -> tuple[list[Polynomial], Polynomial]:
+    """The terms in each group of variables, as a polynomial in those alone; and the other terms."""
+    terms = p.terms()
+    owner = {axis: number for number, group in enumerate(groups) for axis in group}
+    parts: list[dict[Index, arb]] = [{} for _ in groups]
+    for index in list(terms):
+        owners = {owner.get(axis) for axis, power in enumerate(index) if power}
+        if len(owners) == 1 and (number := owners.pop()) is not None:
+            parts[number][tuple(index[axis] for axis in groups[number])] = terms.pop(index)
+    return (
+        [p.from_terms(len(group), p.order, part) for group, part in zip(groups, parts, strict=True)],
+        p.from_terms(p.dimension, p.order, terms),
+    )

@@ -39,6 +39,14 @@ class Normalised(NamedTuple):
         even = self.radii * monomials.is_even(self.dimension, self.order)
         return self.mid - even, float((self.radii - even).sum()) * UP
 
+    def groups(self) -> list[list[int]]:
+        """The variables in classes that no monomial mixes, if it did not underflow. Absent variables are left out."""
+        occurs = monomials.exponents(self.dimension, self.order)[(self.mid != 0) | (self.radii != 0)].astype(np.float32)
+        linked = occurs.T @ occurs > 0
+        for _ in range(self.dimension.bit_length()):
+            linked = linked.astype(np.float32) @ linked > 0
+        return [np.flatnonzero(row).tolist() for axis, row in enumerate(linked) if row[axis] and row.argmax() == axis]
+
     def below(self, value: float) -> arb:
         """A lower bound of constant + scale·value."""
         return (self.constant + self.scale * value).lower()
