@@ -104,7 +104,8 @@ def test_claims_chain_and_join():
             parse_claim(text)
 
 
-WORDS = ["x", "u", "=", "fixpoint(", "integral(", "derivative(", "between(", "min(", "sin(", "gamma'", "log(", "pi", "0", "1", "9", "1e9", ".5", "0x", "(", ")", ")", ",", "+", "-", "*", "/", "^", "²", "<", "and"]
+NAMES = "x u = fixpoint( integral( derivative( between( min( sin( gamma' log( pi"
+WORDS = f"{NAMES} 0 1 9 1e9 .5 0x ( ) ) , + - * / ^ ² < and".split()
 
 
 @settings(max_examples=1500)

@@ -127,9 +127,8 @@ def test_a_range_of_many_binades_keeps_its_sign():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_an_exact_value_is_the_value(name):
-    known = {
-        x: lookup(name).exact(fmpq(x.numerator, x.denominator)) for x in map(Fraction, ["0", "1", "-1", "4", "-8", "1/8", "100"])
-    }
+    points = [fmpq(0), fmpq(1), fmpq(-1), fmpq(4), fmpq(-8), fmpq(1, 8), fmpq(100)]
+    known = {x: lookup(name).exact(x) for x in points}
     for x, y in known.items():
         with mpmath.workprec(200):
             assert y is None or mpmath.almosteq(FUNCTIONS[name](real(x)), real(y), 1e-50, 1e-50)

@@ -1,0 +1,108 @@
+"""Taylor models of one formula on cell after cell, with everything that the lower layers can contribute."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from flint import arb, fmpq
+
+from certtm.arith.balls import ZERO
+from certtm.arith.box import Box
+from certtm.arith.budget import Budget
+from certtm.arith.errors import InputError
+from certtm.arith.precision import working_precision
+from certtm.expr.graph import Expr, Op
+from certtm.expr.reading import exact_number
+from certtm.expr.traversal import postorder
+from certtm.models.coefficients import rescaled
+from certtm.models.expansion import Expansion
+from certtm.models.float_kernel import FloatPolynomial
+from certtm.models.frame import Frame
+from certtm.models.kernels import ball_kernel
+from certtm.models.unit_model import UnitModel
+from certtm.series.errors import pinched_terms
+from certtm.series.expansion import Series, lower_limits, series
+from certtm.series.intervals import Intervals
+from certtm.solvers.removable import Canceller
+
+_DEEPEST_INTEGRAL = 100
+
+
+class Expander:
+    """Models a formula at the working precision, and so proves that it is defined on the frame's box.
+
+    It raises `Undecided` if the box is too wide for that, and a plain `DomainError` at a proved fault.
+    Derivatives must have been worked out. A `known` series of the whole formula lends its coefficients.
+    """
+
+    def __init__(self, formula: Expr, budget: Budget | None = None, known: Series | None = None) -> None:
+        self.formula, self._budget, self._known = formula, budget, known
+        self._series: dict[tuple[object, ...], Series] = {}
+
+    def __call__(self, frame: Frame, order: int, floats: bool = False) -> UnitModel:
+        """`floats` allows the float64 kernel in several variables. What overflows there is done again on Arb."""
+        if self._known is not None:
+            return self._from_series(self._known, frame, order)
+        if floats and frame.dimension > 1 and self.formula.elementary:
+            with suppress(OverflowError):
+                return Expansion(frame, order, FloatPolynomial, cancel=Canceller()).model(self.formula)
+        return self._on_arb(self.formula, frame, order, 0)
+
+    def _on_arb(self, formula: Expr, frame: Frame, order: int, depth: int) -> UnitModel:
+        if depth > _DEEPEST_INTEGRAL:
+            raise InputError(f"integrals are nested deeper than the limit of {_DEEPEST_INTEGRAL}")
+        given = {
+            leaf: self._integral(leaf, frame, order, depth)
+            if leaf.op is Op.INTEGRAL
+            else self._solution(leaf, frame, order)
+            for leaf in calculus_leaves(formula)
+        }
+        return Expansion(frame, order, ball_kernel(frame.dimension), given, Canceller()).model(formula)
+
+    def _integral(self, leaf: Expr, frame: Frame, order: int, depth: int) -> UnitModel:
+        """F(x) - F(start), for the primitive F on a box that reaches to the start."""
+        name, start = leaf.data
+        axis, box = frame.box.names.index(name), reaching(frame.box, {name: start})
+        whole = frame if box.sides == frame.box.sides else Frame(box)
+        primitive = self._on_arb(leaf.args[0], whole, order, depth + 1).integral(axis).scaled(arb(whole.scales[axis]))
+        if start != whole.centre[axis]:
+            primitive -= primitive.affine(*whole.onto_face(axis, start), primitive.sides)
+        return primitive.resized(order).moved(whole, frame)
+
+    def _solution(self, leaf: Expr, frame: Frame, order: int) -> UnitModel:
+        point = frame.box.named(frame.centre) | lower_limits(leaf)
+        key = (leaf, *point.values(), working_precision())
+        if key not in self._series:
+            self._series[key] = series(leaf, at=point, prec=working_precision())
+        return self._from_series(self._series[key], frame, order)
+
+    def _from_series(self, expansion: Series, frame: Frame, order: int) -> UnitModel:
+        whole = frame_of(expansion, frame)
+        terms = pinched_terms(expansion, whole.box, order, Intervals(), self._budget)
+        terms = rescaled(terms, list(map(arb, whole.scales)))
+        # A top coefficient varies with the point, so its spread goes into the remainder, which is then pinched.
+        top = {index: ball for index, ball in terms.items() if sum(index) == order}
+        terms |= {index: ball.mid() for index, ball in top.items()}
+        polynomial = ball_kernel(frame.dimension).from_terms(frame.dimension, order, terms)
+        return UnitModel(polynomial, sum(map(arb.rad, top.values()), ZERO), order, whole.sides()).moved(whole, frame)
+
+
+def calculus_leaves(formula: Expr) -> list[Expr]:
+    """The outermost integrals, unknowns and derivatives."""
+
+    def is_leaf(term: Expr) -> bool:
+        return term.elementary or term.op in (Op.INTEGRAL, Op.UNKNOWN, Op.DERIVATIVE)
+
+    return [term for term in postorder(formula, leaf=is_leaf) if is_leaf(term) and not term.elementary]
+
+
+def reaching(box: Box, point: Mapping[str, fmpq]) -> Box:
+    """The least box that holds this one and reaches the given coordinates."""
+    ends = ((lo, hi, point.get(name, lo)) for name, (lo, hi) in zip(box.names, box.sides, strict=True))
+    return Box(box.names, [(min(each), max(each)) for each in ends])
+
+
+def frame_of(expansion: Series, frame: Frame) -> Frame:
+    """A frame about the series' rational point whose box holds this frame's."""
+    point = {name: exact_number(x, "the point of a series") for name, x in expansion.point.items()}
+    centre = tuple(point.get(name, c) for name, c in zip(frame.box.names, frame.centre, strict=True))
+    return frame if centre == frame.centre else Frame(reaching(frame.box, point), centre)
