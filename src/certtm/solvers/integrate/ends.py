@@ -1,0 +1,76 @@
+"""Irrational ends, by an exact change of variables on the last sliver of a side.
+
+Nothing outside the region is evaluated, so sqrt(sin(x)) can be integrated up to pi.
+"""
+
+from itertools import pairwise
+
+from flint import fmpq
+
+from certtm.arith.box import Box, Side
+from certtm.arith.errors import InputError
+from certtm.arith.numbers import simplest_between
+from certtm.expr import graph
+from certtm.expr.graph import Expr, Op, number
+from certtm.expr.region import Region, bracket
+from certtm.expr.traversal import postorder, substitute
+from certtm.solvers.integrate.cell import Cell
+
+_SLIVER = 2**12  # so thin that a removable point at a simple rational is not inside it
+_MOST_CELLS = 20_000
+
+Stretch = tuple[Side, Expr, Expr]  # a rational side, and the constants onto which its ends are mapped
+
+
+def rational_cells(formula: Expr, region: Region) -> list[Cell]:
+    """Cells whose integrals add up to that over the region. Their coordinates are very near the region's own."""
+    parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
+    for name, (lo, hi) in zip(region.names, region.ends, strict=True):
+        x = graph.node(Op.VARIABLE, (), name)
+        stops = [lo, *_marked_points(formula, x, lo, hi), hi]
+        stretches = [stretch for ends in pairwise(stops) for stretch in _stretches(*ends)]
+        if len(parts) * len(stretches) > _MOST_CELLS:
+            raise InputError("too many sides have irrational ends; scale the variables so that the ends are rational")
+        parts = [(_mapped(part, x, each), (*sides, each[0])) for part, sides in parts for each in stretches]
+    return [Cell(part, Box(region.names, sides)) for part, sides in parts]
+
+
+def _stretches(lo: Expr, hi: Expr) -> list[Stretch]:
+    if lo.op is hi.op is Op.NUMBER:
+        return [((lo.data, hi.data), lo, hi)]
+    below, above = bracket(lo, 128), bracket(hi, 128)
+    a, b = below[1], above[0]
+    gap = min(b - a, max(abs(a), abs(b), fmpq(1))) / _SLIVER
+    if gap <= 16 * max(below[1] - below[0], above[1] - above[0]):  # too short, or too uncertain, for a rational core
+        return [((a, max(b, a + (abs(a) or 1) / fmpq(2**64))), lo, hi)]
+    first = a if lo.op is Op.NUMBER else simplest_between(a + gap, a + 2 * gap)
+    last = b if hi.op is Op.NUMBER else simplest_between(b - 2 * gap, b - gap)
+    stops = [(a, lo), (first, number(first)), (last, number(last)), (b, hi)]
+    return [((p, q), start, end) for (p, start), (q, end) in pairwise(stops) if p < q]
+
+
+def _mapped(formula: Expr, x: Expr, stretch: Stretch) -> Expr:
+    (a, b), start, end = stretch
+    if start.op is end.op is Op.NUMBER:
+        return formula
+    scale = (graph.ZERO if start is end else end - start) / number(b - a)
+    # From the rational end if there is one, so that the irrational one occurs once.
+    image = end + scale * (x - number(b)) if end.op is Op.NUMBER else start + scale * (x - number(a))
+    return substitute(formula, {x: image}) * scale
+
+
+def _marked_points(formula: Expr, x: Expr, lo: Expr, hi: Expr) -> list[Expr]:
+    """The irrational c inside the side for which a quotient holds x - c. As an end, c can be a removable point."""
+    quotients = [term for term in postorder(formula) if term.op is Op.DIV and x.data in term.args[1].names]
+    marks: dict[Expr, Side] = {}
+    for term in postorder(*quotients):
+        if term.op in (Op.ADD, Op.SUB) and any(arg is x for arg in term.args):
+            other = term.args[term.args[0] is x]
+            if other.fixed and other.op is not Op.NUMBER:
+                mark = other if term.op is Op.SUB else -other
+                marks[mark] = bracket(mark, 128)
+    points: list[Expr] = []
+    for mark in sorted(marks, key=marks.__getitem__):
+        if bracket(points[-1] if points else lo, 128)[1] < marks[mark][0] and marks[mark][1] < bracket(hi, 128)[0]:
+            points.append(mark)
+    return points

@@ -1,0 +1,86 @@
+"""Enclosures of every subterm on a cell. Finding them proves that the formula is defined there."""
+
+from contextlib import suppress
+from functools import lru_cache
+
+from flint import fmpq
+
+from certtm.arith.box import Box
+from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.interval import Interval, between, spanning
+from certtm.arith.numbers import simplest_between
+from certtm.expr.evaluation import interval_step
+from certtm.expr.graph import Expr, Op, node, number
+from certtm.expr.traversal import postorder
+from certtm.functions.record import Domain
+from certtm.models.frame import Frame
+from certtm.series.zeros import leading_zeros
+from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.local import Expander
+
+Ranges = dict[Expr, Interval]
+
+_DEEPEST_TOUCH = 32
+
+terms_of = lru_cache(maxsize=256)(postorder)
+
+
+def ranges(formula: Expr, box: Box, defined: bool, effort: Effort) -> Ranges:
+    """Raises `Undecided` if the box is too wide. If the formula is known to be `defined`, that is put to use."""
+    sides, terms = box.intervals(), terms_of(formula)
+    effort.spend(40 + 6 * len(terms))
+    found: Ranges = {}
+    for term in terms:
+        if term.op is Op.VARIABLE:
+            found[term] = sides[term.data]
+            continue
+        args = [found[arg] for arg in term.args]
+        try:
+            found[term] = interval_step(term, args)
+        except Undecided:
+            closed = term.op is Op.CALL and term.data.domain.closed
+            if closed and (defined or _stays_inside(term.args[0], args[0], term.data.domain, box, effort)):
+                found[term] = interval_step(term, [_clipped(args[0], term.data.domain)])
+            else:
+                found[term] = modelled_range(term, box, effort)
+    return found
+
+
+def modelled_range(term: Expr, box: Box, effort: Effort) -> Interval:
+    """By a Taylor model of low order, which sees through cancellation and removable quotients."""
+    effort.spend(300 + 100 * len(terms_of(term)))
+    return Expander(term)(Frame(box), 6 if len(box) == 1 else 3, floats=True).range()
+
+
+def _clipped(values: Interval, domain: Domain) -> Interval:
+    lo, hi = values
+    if domain.lo is not None:
+        lo = max(lo, spanning(fmpq(domain.lo), fmpq(domain.lo)).lo)
+    if domain.hi is not None:
+        hi = min(hi, spanning(fmpq(domain.hi), fmpq(domain.hi)).hi)
+    if lo > hi:
+        raise Undecided("an argument is outside its function's domain")
+    return between(lo, hi)
+
+
+def _stays_inside(argument: Expr, values: Interval, domain: Domain, box: Box, effort: Effort) -> bool:
+    """Whether an argument is proved to reach the ends of a closed domain without passing them."""
+    above = domain.lo is None or values.lo >= domain.lo or _touches_zero(argument - domain.lo, box, effort)
+    return above and (domain.hi is None or values.hi <= domain.hi or _touches_zero(domain.hi - argument, box, effort))
+
+
+def _touches_zero(g: Expr, box: Box, effort: Effort) -> bool:
+    """Whether g = (x - z)ᵏ·h is proved not negative, for an exact zero z and an h of one sign."""
+    if len(g.names) != 1 or any(term.op is Op.NOISE for term in terms_of(g)):
+        return False
+    (name,) = g.names
+    lo, hi = side = box.sides[box.names.index(name)]
+    x = node(Op.VARIABLE, (), name)
+    for zero in dict.fromkeys((lo, hi, simplest_between(lo, hi))):
+        with suppress(DomainError):
+            effort.spend(100 * len(terms_of(g)))
+            count = leading_zeros(g, name, zero, _DEEPEST_TOUCH)
+            if count and (count % 2 == 0 or zero in side):
+                distance = number(zero) - x if zero == hi else x - number(zero)
+                return bool(modelled_range(g / distance**count, Box((name,), (side,)), effort).lo >= 0)
+    return False
