@@ -3,6 +3,7 @@
 import math
 import random
 from itertools import product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from certtm.arith.precision import precision
 from certtm.models.ball_kernel import BallPolynomial
 from certtm.models.bounders import lowest, polynomial_range, sublevel_box
 from certtm.models.float_kernel import FloatPolynomial
+from certtm.models.ranges import minorants
 from certtm.models.univariate import Univariate
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -202,3 +204,19 @@ def test_more_variables_than_an_array_has_axes():
     assert_range(
         polynomial_range(enclosed(FloatPolynomial, (1 + sum(u) / 140) ** 2)), fmpq(1, 4), fmpq(9, 4), fmpq(1, 500)
     )
+
+
+def test_a_wide_coefficient_counts_at_an_interior_extreme():
+    p = Univariate.from_terms(1, 2, {(1,): arb(-1, 0.25), (2,): arb(1)})
+    assert_range(polynomial_range(p), fmpq(-25, 64), fmpq(9, 4), fmpq(1, 300))
+
+
+@seeded
+@given(seed=st.integers(0, 2**32))
+def test_the_quadratic_bounder_is_valid_about_any_guess(seed):
+    rng = random.Random(seed)
+    x, y = ring(2).gens()
+    f = (x - y) ** 2 + (x + y - fraction(rng)) ** 2 / 4
+    guess = np.array([rng.choice([-1.0, 1.0, rng.uniform(-1, 1)]) for _ in range(2)])
+    with mock.patch.object(minorants, "_minimiser", return_value=guess):
+        assert lowest(enclosed(FloatPolynomial, f), work=0).lower <= 0

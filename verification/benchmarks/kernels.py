@@ -32,9 +32,10 @@ def kernel_product(kernel, dimension: int, order: int) -> Callable[[], object]:
 
 
 def model_product(dimension: int, order: int) -> Callable[[], object]:
-    box = {f"x{k}": ("-0.1", "0.1") for k in range(dimension)}
+    """On a box wide enough that 53 bits suffice, as daceypy has no more."""
+    box = {f"x{k}": (f"-2/{dimension}", f"2/{dimension}") for k in range(dimension)}
     total = " + ".join(box)
-    a, b = (ct.model(f"exp(({total})/{divisor})", box, order=order) for divisor in (1, 3))
+    a, b = (ct.model(f"exp(({total})/{divisor})", box, order=order) for divisor in (1, -2))
     return lambda: a * b
 
 
@@ -45,7 +46,7 @@ def dace_product(dimension: int, order: int) -> Callable[[], object] | None:
         return None
     DA.init(order, dimension)
     total = sum(DA(k + 1) for k in range(dimension))
-    a, b = total.exp(), (total / 3).exp()
+    a, b = total.exp(), (total / -2).exp()
     return lambda: a * b
 
 

@@ -173,4 +173,4 @@ def _suffix_sums(dimension: int, order: int) -> NDArray[np.int16]:
 def _ramps(lengths: Ranks) -> Ranks:
     """0, 1, …, n-1 for each n, end to end."""
     starts = (lengths.cumsum() - lengths).repeat(lengths)
-    return np.arange(len(starts)) - starts
+    return np.arange(len(starts), dtype=np.intp) - np.asarray(starts, dtype=np.intp)
