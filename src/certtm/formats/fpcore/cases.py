@@ -1,0 +1,84 @@
+"""Values by cases. The graph has no `if`, so a value is a list of formulas, each with the tests that lead to it."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from certtm.arith.errors import InputError
+from certtm.expr.graph import ONE, ZERO, Expr, Inequality, Op, divide, negate
+
+MAX_CASES = 2000
+INFINITY, NAN = divide(ONE, ZERO), divide(ZERO, ZERO)  # no real numbers, so a case that reaches one is undefined
+_MINUS_INFINITY = negate(INFINITY)
+
+
+class Case(NamedTuple):
+    """The result, a formula or a truth value, where the tests hold. They are in the order in which they are made."""
+
+    tests: tuple[Inequality, ...]
+    result: Any
+
+
+Value = list[Case]  # the cases are disjoint, and cover every point at which the tests that are made are defined
+
+
+class Allowance:
+    """The steps that reading may take, since calls and branches can multiply the size of a text."""
+
+    def __init__(self, steps: int) -> None:
+        self.steps = steps
+
+    def spend(self, steps: int) -> None:
+        self.steps -= steps
+        if self.steps < 0:
+            raise InputError("its calls and branches make it too large to expand")
+
+
+def always(result: Expr | bool) -> Value:
+    return [Case((), result)]
+
+
+def compared(lesser: Expr, greater: Expr, strict: bool) -> Value:
+    if lesser.op is greater.op is Op.NUMBER:
+        return always(lesser.data < greater.data if strict else lesser.data <= greater.data)
+    for infinite, other, truth in ((greater, lesser, True), (lesser, greater, False)):
+        if (infinite is INFINITY or infinite is _MINUS_INFINITY) and other is not infinite:
+            # The other side is finite where it is defined, and testing it against itself keeps that condition.
+            tests = (Inequality(other, other, False),) if other.args else ()
+            return [Case(tests, truth == (infinite is INFINITY))]
+    test = Inequality(lesser, greater, strict)
+    return [Case((test,), True), Case((Inequality(greater, lesser, not strict),), False)]
+
+
+def followed(value: Value, then: Callable[[Any], Value], allowance: Allowance) -> Value:
+    """Each case continued by `then` of its result."""
+    found: Value = []
+    for tests, result in value:
+        for more, outcome in then(result):
+            both = tests + more if not tests or not more else _merged(tests, more, allowance)
+            if both is not None:
+                found.append(Case(both, outcome))
+        if len(found) > MAX_CASES:
+            raise InputError(f"it has more than the limit of {MAX_CASES:,} cases")
+    allowance.spend(len(found) // 4)
+    return found
+
+
+def key(test: Inequality) -> tuple[int, int, bool]:
+    """A test by identity, since == on formulas may raise."""
+    return id(test.lesser), id(test.greater), test.strict
+
+
+def _merged(
+    tests: tuple[Inequality, ...], more: Iterable[Inequality], allowance: Allowance
+) -> tuple[Inequality, ...] | None:
+    """Both without repeats, or None if one contradicts another."""
+    known = {key(test): test for test in tests}
+    for test in more:
+        lesser, greater, strict = key(test)
+        if (greater, lesser, True) in known or (strict and (greater, lesser, False) in known):
+            allowance.spend(1 + len(known) // 32)
+            return None
+        if (lesser, greater, True) not in known:
+            known.setdefault((lesser, greater, strict), test)
+    allowance.spend(1 + len(known) // 32)
+    return tuple(known.values())
