@@ -1,12 +1,17 @@
-"""Choosing the length, order, degree and precision of each step. Only sharpness and speed depend on this."""
+"""Choosing the length, order, degree and precision of each step. Only sharpness and speed depend on this.
+
+Lengths and sizes here are base-2 logarithms, so that they can be of any magnitude.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 from flint import arb
 
 from certtm.arith.balls import binary_exponent
+from certtm.arith.precision import working_precision
 from certtm.models import monomials
 from certtm.models.monomials import Floats
 
@@ -15,6 +20,7 @@ THINNEST = 64  # bits by which a set may contract before it is followed as a poi
 SMALLEST = -950  # the exponent below which deviations are lost to underflow
 _LEAST_ORDER, _MOST_ORDER = 8, 2000
 _MOST_DEGREE = 16
+_MOST_ROWS = 64  # of the variational equation, with one for each variable and monomial
 _MOST_PAIRS = 40_000  # multiplications in one product of polynomials in u
 
 
@@ -22,6 +28,11 @@ def highest_degree(dimension: int) -> int:
     """Past this degree in the initial values, splitting the box is cheaper."""
     fitting = [q for q in range(1, _MOST_DEGREE + 1) if monomials.pair_count(dimension, q) <= _MOST_PAIRS]
     return max(fitting, default=1) if dimension else 0
+
+
+def jacobian_degree(variables: int, dimension: int, degree: int) -> int:
+    """The Jacobian's degree in the initial values, given the solution's."""
+    return max(r for r in range(degree // 2 + 1) if r == 0 or variables * monomials.count(dimension, r) <= _MOST_ROWS)
 
 
 def order_for(bits: float) -> int:
@@ -35,44 +46,38 @@ def log2(ball: arb) -> float:
     return math.log2(abs(int(mantissa))) + max(-(2**60), min(int(exponent), 2**60)) if mantissa else -math.inf
 
 
-class Accuracy:
-    """The error allowed in one step: 2^-bits of the set's size, or for a variable that has none, of its value.
+class Allowance:
+    """The error that a step may add to one variable: 2^-bits of the set's size, or if it has none, of its value.
 
-    `thin` is the number of bits by which the initial box is smaller than its distance from the origin.
-    All sizes are base-2 logarithms.
+    `thin` is the number of bits by which the initial box is smaller than its distance from the origin. Each size is
+    the largest of a few terms 2^a·h^k of a series, given as (k, a).
     """
 
-    def __init__(self, bits: int, thin: int) -> None:
-        self.of_set = min(bits, FLOAT_BITS)
-        self.of_value = bits + thin
-
-    def allowance(self, centre: Sequence[arb], spreads: Sequence[float]) -> list[tuple[int, float]]:
-        """Pairs (k, a) such that a step of length h may err by the largest 2^a·h^k."""
-        values = _leading(map(log2, centre[: len(centre) // 2]))
+    def __init__(self, centre: Sequence[arb], spreads: Sequence[float], bits: int, thin: int) -> None:
+        # A sum that cancels is only as accurate as its terms, and its rounding error tells how large they are.
+        terms = (1, log2(centre[1].rad()) + working_precision() - 4)
+        self._values = _leading(map(log2, centre[: len(centre) // 2]))
+        self._values += [terms] if terms[1] > -math.inf else [] if self._values else [(0, 0.0)]
         sizes = _leading(spreads[: len(spreads) // 2])
-        bits = self.of_value + (THINNEST if sizes else 0)
-        return [(k, size - bits) for k, size in values] + [(k, max(size - self.of_set, SMALLEST)) for k, size in sizes]
+        self._allowed = [(k, size - bits - thin - THINNEST * bool(sizes)) for k, size in self._values]
+        self._allowed += [(k, max(size - min(bits, FLOAT_BITS), SMALLEST)) for k, size in sizes]
+
+    def at(self, length: float) -> float:
+        return max(a + k * length for k, a in self._allowed)
+
+    def bits(self, length: float) -> float:
+        """The relative accuracy that the centre needs."""
+        return max(a + k * length for k, a in self._values) - self.at(length)
+
+    def longest(self, order: int, last: Sequence[float]) -> float:
+        """The step at which the last terms of a series of this order, and so its defect, reach the allowance."""
+        terms = enumerate(last, order + 1 - len(last))
+        return min(max((a - size - math.log2(k)) / (k - j) for j, a in self._allowed) for k, size in terms)
 
 
-def _leading(sizes: "Sequence[float] | map[float]") -> list[tuple[int, float]]:
+def _leading(sizes: Iterable[float]) -> list[tuple[int, float]]:
     """The first three that are not zero."""
-    found = []
-    for k, size in enumerate(sizes):
-        if size > -math.inf:
-            found.append((k, size))
-            if len(found) == 3:
-                break
-    return found
-
-
-def longest(allowance: list[tuple[int, float]], order: int, last: Sequence[float]) -> float:
-    """The step at which the last terms of a series of this order are as large as the allowance."""
-    terms = [(order + 1 - len(last) + j, size) for j, size in enumerate(last)]
-    lengths = [
-        max(((allowed - size - math.log2(k)) / (k - j) for j, allowed in allowance if j < k), default=math.inf)
-        for k, size in terms
-    ]
-    return min(lengths)
+    return list(islice(((k, size) for k, size in enumerate(sizes) if size > -math.inf), 3))
 
 
 def spreads(series: Floats, length: float) -> list[list[float]]:
@@ -82,4 +87,4 @@ def spreads(series: Floats, length: float) -> list[list[float]]:
 
 def excess(ball: arb, allowed: float) -> float:
     """The bits by which an error is above its allowance."""
-    return -math.inf if ball.is_zero() or allowed == -math.inf else max(-(2**60), binary_exponent(ball)) - allowed
+    return -math.inf if ball.is_zero() else max(-(2**60), binary_exponent(ball)) - allowed

@@ -3,13 +3,13 @@
 A series is an array with a row for each power of time and a column for each monomial, in graded order.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import comb
 
 import numpy as np
 
 from certtm.models import monomials
-from certtm.models.monomials import Floats, table
+from certtm.models.monomials import Floats, Ranks, table
 from certtm.models.rounding import UP, U
 
 FLOOR = 2.0**-1000  # above the sum of the underflows in any one result
@@ -25,6 +25,8 @@ class Convolution:
     """For polynomials in `dimension` variables, cut above `degree`. `gamma` is the relative error of the scatter."""
 
     def __init__(self, dimension: int, degree: int) -> None:
+        dimension = max(dimension, 1)  # with no variable the degree is 0, and the tables are the same
+        self.dimension, self.degree = dimension, degree
         self.size = size = monomials.count(dimension, degree)
         self.starts = monomials.degree_starts(dimension, degree)
         self.gamma = U * float(monomials.divisor_counts(dimension, degree).max())
@@ -45,6 +47,28 @@ class Convolution:
         else:
             products = np.concatenate([first[i:j] @ second[:, :width] for i, j, width in self._blocks], axis=None)
         return np.add.reduceat(products.take(self._gather), self._targets)
+
+    def operator(self, matrices: Floats) -> Floats:
+        """Matrices of polynomials, by (…, monomial, row, column), as plain ones that act on (monomial, row)."""
+        if self.size == 1:
+            return matrices[..., 0, :, :]
+        *lead, count, size, _ = matrices.shape
+        padded = np.concatenate([matrices, np.zeros((*lead, 1, size, size))], axis=-3)
+        return padded.take(self._quotients, axis=-3).swapaxes(-3, -2).reshape(*lead, count * size, count * size)
+
+    @cached_property
+    def _quotients(self) -> Ranks:
+        """[i, j] is the rank of monomial i over monomial j, or the size if that is no monomial."""
+        left, right, starts = monomials.pairs(self.dimension, self.degree)
+        quotients = np.full((self.size, self.size), self.size)
+        quotients[starts.searchsorted(np.arange(len(left)), side="right") - 1, right] = left
+        return quotients
+
+    def overflow(self, first: Floats, second: Floats) -> Floats:
+        """A bound of the terms cut from a product of such matrices, given the magnitudes of their coefficients."""
+        x, y = (np.add.reduceat(sizes, self.starts) for sizes in (first, second))
+        # Degree a meets the a highest degrees.
+        return up((up(x[1:]) @ up(y[:0:-1].cumsum(axis=0))).sum(axis=0))
 
 
 convolution = lru_cache(maxsize=64)(Convolution)

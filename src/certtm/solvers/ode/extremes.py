@@ -120,7 +120,7 @@ class Search:
         return self._cell([*inputs, window.elapsed()], degree, 0)
 
     def _cell(self, inputs: list[Tube], degree: int, depth: int) -> _Cell:
-        product = convolution(self._dimension, degree) if self._dimension else None
+        product = convolution(self._dimension, degree)
         cut = Truncation(max(16, *(tube.centre.length() for tube in inputs)), self._bits - 100, product)
         try:
             value = run(self._program, inputs, cut)[0]

@@ -75,7 +75,7 @@ class _Part:
 @np.errstate(all="ignore")
 def _marched(task: Task) -> _Part:
     part = _Part(task.box, task.bits, march(task))
-    if part.run.stop is Stop.END:
+    if part.run.stop is Stop.END and task.length == task.problem.length():
         piece = Piece(task.box, part.run.steps)
         lo, hi = task.problem.clock.elapsed(task.problem.end, piece.bits)
         with precision(piece.bits):
@@ -107,23 +107,23 @@ class _Solver:
         # Spare bits cost less than a second march. A quick one comes first if many are needed: it may fail.
         bits, before = digits + 32 if digits < 224 else 80, math.inf
         while True:
-            part = self._trajectory(self._box, bits, digits)
+            part = self._trajectory(self._box, bits, digits, self._length)
             if part.run.stop is not Stop.END:
                 raise self._failure(part)
             miss = self._misses()[0]
             if miss <= 0 or (miss > before - 2 and self._tol is None):
                 return
-            bits = part.bits + math.ceil(min(miss, MOST_BITS) * 1.02) + 8
+            bits = part.bits + max(32, math.ceil(min(miss, MOST_BITS) * 1.02) + 8)
             if miss > before - 2 or bits > MOST_BITS:
                 cause = f"the limit of {MOST_BITS:,} bits" if bits > MOST_BITS else "the uncertainty of the input"
                 raise BudgetError(f"the width at the end time is held above tol by {cause}; raise tol", self._flow())
             before = miss
 
-    def _trajectory(self, point: Box, bits: int, digits: int) -> _Part:
+    def _trajectory(self, point: Box, bits: int, digits: int, length: fmpq) -> _Part:
         """One trajectory, with more bits for as long as they take it further."""
         before = None
         while True:
-            part = _marched(self._task(point, bits, 1))
+            part = _marched(self._task(point, bits, 1)._replace(length=length))
             if not point and (not self._parts or part.reach >= self._parts[0].reach):
                 self._parts = [part]
             if part.run.stop not in _FAILED:
@@ -132,7 +132,7 @@ class _Solver:
             if (same and (part.reach > 0 or bits > 400)) or (part.reach > 0 and _is_accurate(part.run.steps[-1])):
                 return part
             # Digits are lost at about a steady rate.
-            bits = math.ceil(bits * float(min(self._length / part.reach, fmpq(4))) if part.reach else 3 * bits)
+            bits = math.ceil(bits * float(min(length / part.reach, fmpq(4))) if part.reach else 3 * bits)
             bits, before = bits + min(digits, 64), part.reach
             if bits > MOST_BITS:
                 where = self._problem.clock.rough(part.reach)
@@ -145,6 +145,7 @@ class _Solver:
             bits = min(max(bits, int((widest / self._tol).ceil().bit_length()) + 8), FLOAT_BITS)
         self._parts = [_marched(self._task(self._box, bits, 1))]
         doomed: _Part | None = None
+        before = fmpq(-1)
         while True:
             worst = min(self._parts, key=lambda part: (part.run.stop in (Stop.END, *_FAILED), part.reach))
             if worst.run.stop is Stop.END:
@@ -152,7 +153,9 @@ class _Solver:
             elif worst.run.stop not in _FAILED:
                 raise self._failure(worst)
             else:
-                doomed = doomed or self._probe(worst)
+                if doomed is None and worst.reach <= before * fmpq(21, 20):  # refining does not get much further
+                    doomed = self._probe(worst)
+                before = worst.reach
                 # Even if the end is out of reach, the partial flow should get near the trouble.
                 wanted = self._length if doomed is None else doomed.reach * fmpq(19, 20)
                 plans = [self._further(part) if part.reach < wanted else [] for part in self._parts]
@@ -191,13 +194,21 @@ class _Solver:
             if miss > 3:
                 message = "the enclosure of a box can be known to about 12 digits of its width, and tol asks for more"
                 raise BudgetError(f"{message}; raise tol", self._flow())
-        return [(box, min(part.bits + 2, max(part.bits, FLOAT_BITS))) for box in _halves(part.box, part.run.steps)]
+        return [
+            (box, min(part.bits + 2, max(part.bits, FLOAT_BITS)))
+            for box in _halves(part.box, part.run.steps, self._box)
+        ]
 
     def _further(self, part: _Part) -> list[tuple[Box, int]]:
         """The marches that should replace one which stalled."""
-        if not part.run.saturated and part.run.obstacle is None and part.bits < FLOAT_BITS:
+        if (
+            not part.run.saturated
+            and part.run.steps[-1].degree > 1
+            and part.run.obstacle is None
+            and part.bits < FLOAT_BITS
+        ):
             return [(part.box, min(part.bits + 10, FLOAT_BITS))]
-        return [(box, part.bits) for box in _halves(part.box, part.run.steps)]
+        return [(box, part.bits) for box in _halves(part.box, part.run.steps, self._box)]
 
     def _refine(self, plans: list[list[tuple[Box, int]]]) -> None:
         count = sum(map(len, plans))
@@ -225,6 +236,7 @@ class _Solver:
     def _probe(self, part: _Part) -> _Part | None:
         """A single trajectory from the box that does not reach the end, if one of a few extreme ones does not."""
         box, last = part.box, part.run.steps[-1]
+        length = min(self._length, max(part.reach * fmpq(3, 2), self._length / 2**30))
         slopes = last.deviation[:, 0, 1 : len(box) + 1]
         slopes = slopes[np.argsort(-np.abs(slopes).sum(axis=1))[:2]]
         corners = [
@@ -232,7 +244,8 @@ class _Solver:
             for row in (*(slopes > 0), *(slopes <= 0))
         ]
         probes = [
-            self._trajectory(Box.at(box.names, point), 48, 32) for point in dict.fromkeys([*corners, box.midpoint()])
+            self._trajectory(Box.at(box.names, point), 48, 32, length)
+            for point in dict.fromkeys([*corners, box.midpoint()])
         ]
         return min((probe for probe in probes if probe.run.stop is not Stop.END), key=lambda p: p.reach, default=None)
 
@@ -283,7 +296,7 @@ def _is_accurate(step: Step) -> bool:
         return all(log2(e) <= log2(c[1]) - 20 for e, c in zip(step.error, step.centre, strict=True) if c.length() > 1)
 
 
-def _halves(box: Box, steps: list[Step]) -> tuple[Box, Box]:
+def _halves(box: Box, steps: list[Step], whole: Box) -> tuple[Box, Box]:
     """Split where it most reduces the terms of high degree."""
     scores = np.zeros(len(box))
     for step in steps[:: 1 + len(steps) // 32]:
@@ -292,6 +305,8 @@ def _halves(box: Box, steps: list[Step]) -> tuple[Box, Box]:
         sizes /= np.maximum(sizes.sum(axis=1, keepdims=True), 2.0**-1000)
         top = powers.sum(axis=1) >= step.degree - 1
         scores += sizes.sum(axis=0)[top] @ powers[top] * (1 if step.degree == steps[-1].degree else 2.0**-20)
-    axis = int(scores.argmax())
+    shares = np.array([float((hi - lo) / (b - a)) for (lo, hi), (a, b) in zip(box.sides, whole.sides, strict=True)])
+    # With no such terms to go by, take turns.
+    axis = int((scores if steps[-1].degree > 3 else shares).argmax())
     lo, hi = box.sides[axis]
     return box.with_side(axis, lo, (lo + hi) / 2), box.with_side(axis, (lo + hi) / 2, hi)

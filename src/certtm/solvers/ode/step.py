@@ -17,13 +17,13 @@ from certtm.arith.balls import ONE, ZERO, binary_exponent, pack, unpack
 from certtm.models.monomials import Floats
 from certtm.models.rounding import U
 from certtm.series.engine import Engine, Request, untie
-from certtm.solvers.ode.convolution import bernstein, up
+from certtm.solvers.ode.convolution import Convolution, bernstein, convolution, up
 from certtm.solvers.ode.field import Field
 from certtm.solvers.ode.tube import Truncation, Tube, run
-from certtm.solvers.ode.variation import ORDER, Variation
-from certtm.solvers.ode.zonotope import Zonotope
+from certtm.solvers.ode.variation import Variation
+from certtm.solvers.ode.zonotope import Zonotope, from_units, in_units
 
-_JACOBIAN_BITS = 40
+_JACOBIAN_ORDER, _JACOBIAN_BITS = 24, 40
 
 
 @dataclass(frozen=True)
@@ -84,67 +84,65 @@ class Trial:
         rates = run(field.rates, [*tubes, self._time], cut)
         self.defects = [rate.scaled(arb(length)) + -tube.rate() for rate, tube in zip(rates, tubes, strict=True)]
 
-    def certified(self, growth: Floats, fastest: float) -> tuple[Step, State, Variation]:
-        """Raises `FixpointError` or `Undecided` if it cannot be proved. `growth` guesses how errors will grow."""
-        state, size = self._state, len(self.tubes)
-        centre, deviation, rounding = self._at_end()
+    def certified(self, growth: Floats, fastest: float, degree: int) -> tuple[Step, State, Variation]:
+        """Raises `FixpointError` or `Undecided` if it cannot be proved, and `TooLong` past the `fastest` rate.
+
+        `growth` is a guess of the matrix by which errors will grow, and `degree` is that of the Jacobian in u.
+        """
+        state, product = self._state, convolution(self._cut.product.dimension, degree)
+        deviations = self._deviations()
+        ends = [tube.centre(ONE) for tube in self.tubes]
+        # The next state is the candidate at s = 1, rounded.
+        gamma = U * len(deviations[0])
+        rounding = [end.rad() + tube.spread * gamma for end, tube in zip(ends, self.tubes, strict=True)]
         defects = [defect.magnitude() for defect in self.defects]
-        # Errors are floats in a common unit, a power of two, so that they can be of any size.
-        exponent = max(map(binary_exponent, defects + rounding))
-        exact = state.errors is None and exponent < -(2**61)
-        errors = state.errors or Zonotope(np.zeros((size, 0)), -8 * self._cut.bits if exact else exponent)
-        initial = errors.extent()
-        exponent = max(exponent, errors.exponent + (int(np.frexp(initial.max())[1]) if state.errors else 0))
-        initial = up(np.ldexp(initial, max(errors.exponent - exponent, -3000)))
-        unit, inverse = arb((1, exponent)), arb((1, -exponent))
-        defect = _floats(defects, inverse)
-        reaches = list(map(_reach, self.tubes))
-        found: list[Any] = []
+        exact = state.errors is None and all(map(arb.is_zero, defects + rounding))
+        if state.errors is None:
+            exponent = -8 * self._cut.bits if exact else max(map(binary_exponent, defects + rounding))
+            errors = Zonotope.box([ZERO] * len(ends), exponent)
+        else:
+            errors = state.errors.beside(defects + rounding)
+        initial, defect = errors.extent(), in_units(defects, errors.exponent)
+        coarse = [_coarse(tube, product.size) for tube in self.tubes]
+        rounds: list[tuple[Variation, Floats]] = []
 
         def equation(request: Request) -> Generator[Request, Floats, Floats]:
             guess: Floats = yield from untie(request.unknown)
-            variation = self._variation([reach + unit * e for reach, e in zip(reaches, guess.tolist(), strict=True)])
-            if variation.rate > fastest:
-                raise TooLong(variation.rate)
-            variation.solve()
-            found[:] = variation, variation.added(initial, defect)
-            return up(variation.carried(initial) + found[1])
+            variation = self._variation(coarse, from_units(guess, errors.exponent), product, fastest)
+            rounds.append((variation, variation.added(initial, defect)))
+            return up(variation.carried(initial) + rounds[-1][1])
 
         engine = Engine(equation, lambda _: up(growth @ (initial + defect)), _Widening(), rounds=3, narrowings=0)
-        error = engine.solve(Request("error", 0))
-        variation, added = found
-        errors = errors.moved(
-            variation.final, up(added + variation.slip @ initial + _floats(rounding, inverse)), exponent
-        )
-        # With no error at the start and no defect, the unique solution is the candidate itself.
-        bounds = [
-            tuple(ZERO if exact else (unit * e).upper() for e in part.tolist()) for part in (error, errors.extent())
-        ]
+        error = from_units(engine.solve(Request("error", 0)), errors.exponent)
+        variation, added = rounds[-1]  # the round that the engine accepted
+        errors = variation.moved(errors, added + in_units(rounding, errors.exponent))
+        final_error = from_units(errors.extent(), errors.exponent)
+        if exact:  # with no error at the start and no defect, the unique solution is the candidate itself
+            error = final_error = (ZERO,) * len(ends)
         centres = tuple(tube.centre for tube in self.tubes)
-        step = Step(state.elapsed, self.length, centres, self._deviations(), state.degree, *bounds)
-        return step, State(step.end, centre, deviation, state.degree, None if exact else errors), variation
+        step = Step(state.elapsed, self.length, centres, deviations, state.degree, error, final_error)
+        after = State(step.end, [*map(arb.mid, ends)], deviations.sum(axis=1), state.degree, None if exact else errors)
+        return step, after, variation
 
-    def _variation(self, reaches: list[arb]) -> Variation:
-        """h·J for all states within the reaches of the centre. It also proves that the field is analytic there."""
-        order, field = min(ORDER, self._cut.order), self._field
-        cut = Truncation(order, min(_JACOBIAN_BITS, self._cut.bits))
-        inputs = [_shortened(tube.centre, order, reach) for tube, reach in zip(self.tubes, reaches, strict=True)]
+    def _variation(self, coarse: list[Tube], guess: Sequence[arb], product: Convolution, fastest: float) -> Variation:
+        """h·J for all states within the guess of the candidate. It also proves that the field is analytic there."""
+        field = self._field
+        cut = Truncation(min(_JACOBIAN_ORDER, self._cut.order), min(_JACOBIAN_BITS, self._cut.bits), product)
+        inputs = [Tube(x.centre, x.deviation, x.radius, x.spill + e) for x, e in zip(coarse, guess, strict=True)]
         inputs.append(self._time)
         field.check([argument.range() for argument in run(field.arguments, inputs, cut)])
-        length = arb(self.length)
-        return Variation(len(reaches), field.positions, [x.scaled(length) for x in run(field.jacobian, inputs, cut)])
+        entries = [entry.scaled(arb(self.length)) for entry in run(field.jacobian, inputs, cut)]
+        order = min(_JACOBIAN_ORDER, int(8 + 3 * fastest))
+        variation = Variation(len(coarse), list(zip(field.positions, entries, strict=True)), product, order)
+        if variation.rate > fastest:
+            raise TooLong(variation.rate)
+        variation.solve()
+        return variation
 
     def _deviations(self) -> Floats:
         like = next((tube.deviation for tube in self.tubes if tube.deviation is not None), None)
         blank = np.zeros((1, self._state.deviation.shape[1])) if like is None else np.zeros_like(like)
         return np.array([blank if tube.deviation is None else tube.deviation for tube in self.tubes])
-
-    def _at_end(self) -> tuple[list[arb], Floats, list[arb]]:
-        """The candidate at s = 1, rounded, and bounds of what the rounding changed."""
-        ends, deviations = [tube.centre(ONE) for tube in self.tubes], self._deviations()
-        gamma = U * len(deviations[0])
-        rounding = [end.rad() + tube.spread * gamma for end, tube in zip(ends, self.tubes, strict=True)]
-        return [end.mid() for end in ends], deviations.sum(axis=1), rounding
 
 
 class _Widening:
@@ -160,17 +158,13 @@ class _Widening:
         return np.minimum(first, second)
 
 
-def _floats(bounds: Sequence[arb], scale: arb) -> Floats:
-    return up(np.array([float((bound * scale).abs_upper()) for bound in bounds]))
-
-
-def _reach(tube: Tube) -> arb:
-    """A bound of |deviation|, sharper in time than its spread."""
+def _coarse(tube: Tube, count: int) -> Tube:
+    """A candidate with few powers of s, and its first `count` monomials."""
+    rows = _JACOBIAN_ORDER + 1
+    centre, late = tube.centre.truncate(rows), Tube(tube.centre.right_shift(rows)).magnitude()
     if tube.deviation is None:
-        return ZERO
-    hull, rounding = bernstein(tube.deviation)
-    return arb(float(up(np.abs(hull).sum(axis=1).max() + rounding.sum())))
-
-
-def _shortened(centre: arb_poly, order: int, reach: arb) -> Tube:
-    return Tube(centre.truncate(order + 1), None, Tube(centre.right_shift(order + 1)).magnitude(), reach)
+        return Tube(centre, None, late)
+    hull, rounding = bernstein(tube.deviation[:, count:])
+    return Tube(
+        centre, tube.deviation[:, :count], late, arb(float(up(np.abs(hull).sum(axis=1).max() + rounding.sum())))
+    )

@@ -28,7 +28,7 @@ class Truncation(NamedTuple):
 
     order: int
     bits: int
-    product: Convolution | None = None
+    product: Convolution
 
 
 class Tube:
@@ -92,21 +92,25 @@ class Tube:
         radius = (mine + self.radius) * other.radius + theirs * self.radius + norm(centre.right_shift(cut.order + 1))
         spill = (mine + self.radius + self.spill) * other.spill + (theirs + other.radius) * self.spill
         like = other.deviation if self.deviation is None else self.deviation
-        if like is None or cut.product is None:
-            return Tube(
-                centre.truncate(cut.order + 1), None, radius, spill + mine * other.spread + theirs * self.spread
-            )
-        (a, a_slip), (b, b_slip) = self._in_floats(like), other._in_floats(like)
+        if like is None:
+            return Tube(centre.truncate(cut.order + 1), None, radius, spill)
+        (a, a_slip), (b, b_slip) = self.in_floats(like.shape), other.in_floats(like.shape)
         deviation = np.array([cut.product(a, b, k) for k in range(len(a))])
         deviation[:, 0] = 0
         late, high = _cut_terms(a, b, cut.product)
         radius += a_slip * other.spread + b_slip * self.spread + late
         return Tube(centre.truncate(cut.order + 1), deviation, radius, spill + high)
 
-    def _in_floats(self, like: Floats) -> tuple[Floats, arb]:
-        """The polynomial as one array, and how far its first column is from the centre."""
-        column = list(map(float, self.centre.truncate(len(like)).coeffs()))
-        array = np.zeros_like(like) if self.deviation is None else self.deviation.copy()
+    def rows(self) -> int:
+        """The number of powers of s."""
+        return max(self.centre.length(), 0 if self.deviation is None else len(self.deviation))
+
+    def in_floats(self, shape: tuple[int, ...]) -> tuple[Floats, arb]:
+        """The polynomial as one array that can hold the deviation, and how far its first column is from the centre."""
+        column = list(map(float, self.centre.truncate(shape[0]).coeffs()))
+        array = np.zeros(shape)
+        if self.deviation is not None:
+            array[: len(self.deviation)] = self.deviation
         array[: len(column), 0] = column
         return array, norm(self.centre - arb_poly(column))
 
@@ -117,7 +121,7 @@ class Tube:
         if not function.domain.analytic_on(values):
             raise Undecided(f"{function.name} may not be analytic on {values}")
         motion = Tube(self.centre - origin, self.deviation)
-        degree = cut.order + (0 if cut.product is None else len(cut.product.starts))
+        degree = cut.order + cut.product.degree
         weights, remainder = _expansion(function, origin, motion.range(), degree + degree // 4 + 2, cut.bits)
         result = motion._substituted(weights, cut)
         # The mean value theorem, between the polynomial and the function that it models.
