@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, product
 
 from flint import acb, arb, fmpq
 
@@ -12,16 +11,16 @@ from certtm.arith.box import Box, Side
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import Interval, around, spanning
 from certtm.arith.limits import MAX_PRECISION
-from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
-from certtm.expr.evaluation import enclose_exactly
 from certtm.expr.graph import Expr
 from certtm.solvers.integrate import gauss, kinks, taylor
 from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.integrate.faults import look_for_fault
 from certtm.solvers.integrate.ranges import ranges
 from certtm.solvers.integrate.tape import Tape, tape_of
 
-_MOST_UNFOLDINGS = 400  # in one step
+_MOST_PIECES = 400  # that kinks make in one step
+_CROWDED = 3
 _MOST_CANCELLATION = 4096  # bits
 
 
@@ -31,13 +30,16 @@ class Cell:
 
     formula: Expr
     box: Box
-    value: Interval | None = None  # None until a rule succeeds
     defined: bool = False  # the integrand is proved to be defined on it
+    cuts: tuple[int, ...] = ()  # the axes split so far
+    crowding: int = 0  # how many of those splits left both halves stuck
+    # What was found on this box:
+    value: Interval | None = None
+    doubt: str = ""  # why there is no value
+    stuck: bool = False  # it has no complex bound
     spare: bool = False  # its rule could do better on the same box
     settled: bool = False  # the width comes from balls in the formula, so splitting would not help
     axis: int | None = None  # the variable that most needs splitting, if one is known
-    cuts: tuple[int, ...] = ()  # the axes split so far
-    doubt: str = ""  # why there is no value
 
 
 def refined(cell: Cell, target: arb | None, effort: Effort) -> list[Cell]:
@@ -45,10 +47,11 @@ def refined(cell: Cell, target: arb | None, effort: Effort) -> list[Cell]:
     if cell.spare:
         return [replace(new, spare=False) for new in assessed([cell], target, effort)]
     axis = _widest(cell, range(len(cell.box))) if cell.axis is None else cell.axis
-    halves = _halves(cell.box, axis)
-    return assessed(
-        [Cell(cell.formula, box, None, cell.defined, cuts=(*cell.cuts, axis)) for box in halves], target, effort
-    )
+    halves = [
+        Cell(cell.formula, box, cell.defined, (*cell.cuts, axis), cell.crowding) for box in _halves(cell.box, axis)
+    ]
+    parts = assessed(halves, target, effort)
+    return [replace(part, crowding=part.crowding + 1) for part in parts] if all(p.stuck for p in parts) else parts
 
 
 def assessed(cells: list[Cell], target: arb | None, effort: Effort) -> list[Cell]:
@@ -56,17 +59,16 @@ def assessed(cells: list[Cell], target: arb | None, effort: Effort) -> list[Cell
     waiting, done = cells.copy(), list[Cell]()
     while waiting:
         cell = waiting.pop()
-        found = _assess(cell, target, len(waiting) + len(done) < _MOST_UNFOLDINGS, effort)
+        found = _assess(cell, target, len(waiting) + len(done) < _MOST_PIECES, effort)
         if isinstance(found, Cell):
             done.append(found)
         else:
-            waiting += [Cell(*piece, defined=True, cuts=cell.cuts) for piece in found]
+            waiting += [Cell(*piece, defined=True) for piece in found]
     return done
 
 
 def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cell | list[kinks.Piece]:
     box, formula = cell.box, cell.formula
-    cell = Cell(formula, box, None, cell.defined, cuts=cell.cuts)
     volume = math.prod((hi - lo for lo, hi in box.sides), start=fmpq(1))
     with precision(64):
         error = None if target is None or volume == 0 else (target / arb(2 * volume)).lower()  # allowed in the mean
@@ -78,35 +80,38 @@ def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cel
             if not cell.defined:
                 if not isinstance(failure, Undecided):
                     raise
-                _look_for_fault(formula, box)
-            return replace(cell, doubt=str(failure))
+                look_for_fault(formula, box, effort)
+            return replace(cell, doubt=str(failure), spare=False)
         mean = found[formula]
-        cell = replace(cell, formula=kinks.resolved(formula, found), defined=True, spare=True)
+        cell = Cell(kinks.resolved(formula, found), box, True, cell.cuts, cell.crowding, spare=True)
         if error is not None and mean.width > error:
             pieces = kinks.unfolded(cell.formula, box, effort) if unfold else None
             if pieces is not None:
                 return pieces
-            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), effort)
+            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), found.modelled, effort)
             cell = replace(cell, settled=bool(blur > error and mean.width < 3 * blur))
         return replace(cell, value=mean * spanning(volume, volume))
 
 
-def _by_a_rule(cell: Cell, mean: Interval, error: arb, effort: Effort) -> tuple[Cell, Interval]:
+def _by_a_rule(cell: Cell, mean: Interval, error: arb, modelled: bool, effort: Effort) -> tuple[Cell, Interval]:
     """A narrower mean, and the cell with a note of how to go on."""
     box, tape = cell.box, tape_of(cell.formula, cell.box.names)
     planned = gauss.plan(tape, box, error / 2, effort)
     axes = [axis for axis in planned if axis is not None]
-    with suppress(DomainError):
-        if len(axes) < len(box):
-            stuck = [k for k, axis in enumerate(planned) if axis is None]
-            freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
-            cell = replace(cell, spare=False, axis=_widest(cell, freeing or stuck))
-            return cell, mean.intersection(taylor.mean(cell.formula, box, error, effort))
+    if len(axes) == len(box):
         cell = replace(cell, spare=False, axis=max(range(len(box)), key=lambda k: axes[k].nodes))
-        if gauss.affordable(axes):
-            mean = mean.intersection(around(gauss.mean(tape, box, axes, effort)))
+        if gauss.affordable(axes) and (ball := gauss.mean(tape, box, axes, effort)).is_finite():
+            mean = mean.intersection(around(ball))
             cell = replace(cell, spare=bool(mean.width <= 2 * error))
-    return cell, mean
+        return cell, mean
+    # A singularity along a face is best cut off by thinner and thinner slices parallel to it.
+    stuck = [k for k, axis in enumerate(planned) if axis is None]
+    freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
+    # A Taylor model is dear, and gains nothing at an isolated singularity, where bisection does well.
+    if modelled or not tape.continuable or cell.crowding >= _CROWDED * len(box):
+        with suppress(DomainError):
+            mean = mean.intersection(taylor.mean(cell.formula, box, error, effort))
+    return replace(cell, stuck=True, spare=False, axis=_widest(cell, freeing or stuck)), mean
 
 
 def _probe(tape: Tape, box: Box, error: arb | None) -> tuple[int, arb]:
@@ -134,15 +139,6 @@ def _probe(tape: Tape, box: Box, error: arb | None) -> tuple[int, arb]:
             missing = 0 if tape.blurred else binary_exponent(radius) - binary_exponent(error)
             before, bits = radius, bits + min(64 * (max(missing + 24, 0) // 64 + 1), max(bits, _MOST_CANCELLATION))
     return least, ZERO
-
-
-def _look_for_fault(formula: Expr, box: Box) -> None:
-    """Raises `DomainError` if the formula is certainly undefined at a corner or at the simplest point."""
-    for point in dict.fromkeys(
-        [tuple(simplest_between(*side) for side in box.sides), *islice(product(*box.sides), 16)]
-    ):
-        with suppress(Undecided):
-            enclose_exactly(formula, Box.at(box.names, point))
 
 
 def _analytic(tape: Tape, box: Box) -> bool:

@@ -50,7 +50,7 @@ def plan(tape: Tape, box: Box, error: arb, effort: Effort) -> list[Axis | None]:
             if bound is None:
                 break
             excess = max(0, min(binary_exponent(bound * factor) - allowed, 2**40))
-            nodes = _standard(math.ceil(excess / (2 * math.log2(rho))))
+            nodes = max(2, _rounded_up(math.ceil(excess / (2 * math.log2(rho))), 4 if len(real) > 1 else 2))
             if best is not None and nodes > best[0]:
                 break
             best = nodes, rho, bound * factor
@@ -64,13 +64,13 @@ def affordable(axes: Sequence[Axis]) -> bool:
     """Whether to apply a plan, rather than to split the box."""
     points = math.prod(axis.nodes for axis in axes)
     cramped = any(axis.ellipse == _ELLIPSES[0] and axis.nodes > 8 for axis in axes)  # so halves would need far fewer
-    most = max(128, min(working_precision() // 2, 2048))
+    most = max(128, min(working_precision() // 8, 4096))  # a rule costs n² to compute
     return max(axis.nodes for axis in axes) <= most and points <= (_CHUNK if cramped else _MOST_POINTS)
 
 
 def mean(tape: Tape, box: Box, axes: Sequence[Axis], effort: Effort) -> arb:
     """A ball that holds the mean of f on the box, on which f must be defined."""
-    rules = [_rule(axis.nodes, working_precision()) for axis in axes]
+    rules = [_rule(axis.nodes, _rounded_up(working_precision(), 2)) for axis in axes]
     grid = [nodes * radius + centre for (nodes, _), centre, radius in zip(rules, *_centres_and_radii(box), strict=True)]
     total = _weighted_sum(tape, [], grid, [weights for _, weights in rules], effort)
     return total + UNIT * sum((axis.error for axis in axes), ZERO)
@@ -102,10 +102,10 @@ def _ellipse(rho: int) -> tuple[arb, arb, arb]:
         return UNIT * (rho + inverse) / 2, UNIT * (rho - inverse) / 2, 32 / (15 * (1 - inverse * inverse))
 
 
-def _standard(nodes: int) -> int:
-    """The next count with at most four significant bits, so that few rules are ever computed."""
-    step = 1 << max(0, nodes.bit_length() - 4)
-    return max(2, -(-nodes // step) * step)
+def _rounded_up(count: int, figures: int) -> int:
+    """To so many binary figures, so that few rules are ever computed."""
+    step = 1 << max(0, count.bit_length() - figures)
+    return -(-count // step) * step
 
 
 @lru_cache(maxsize=256)

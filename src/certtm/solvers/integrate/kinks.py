@@ -5,6 +5,7 @@ The switch of |g| is g, and that of min(a, b) or max(a, b) is a - b. Every formu
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from flint import arb, fmpq
@@ -14,11 +15,13 @@ from certtm.arith.errors import DomainError
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op, maximum, minimum, number
 from certtm.expr.traversal import rebuilt, substitute
-from certtm.functions.powers import ABS
+from certtm.functions.powers import ABS, SQRT
+from certtm.solvers.integrate.crossings import Crossing, crossing
 from certtm.solvers.integrate.effort import Effort
 from certtm.solvers.integrate.ranges import Ranges, terms_of
-from certtm.solvers.integrate.switches import Crossing, crossing, runs_of_sign
+from certtm.solvers.integrate.zeros import runs_of_sign
 
+_SIZE = graph.node(Op.VARIABLE, (), "|switch|")
 _MOST_TRIES = 4  # switches tried on one cell
 
 
@@ -40,6 +43,25 @@ def resolved(formula: Expr, found: Ranges) -> Expr:
     return _rewritten(formula, branch) if switches(formula) else formula
 
 
+@lru_cache(maxsize=256)
+def _factored(formula: Expr) -> Expr:
+    """With |a·b| = |a|·|b|, |aⁿ| = |a|ⁿ and sqrt(a²) = |a|, whose switches have simpler zeros."""
+    done: dict[Expr, Expr] = {}
+    for term in terms_of(formula):
+        new = rebuilt(term, tuple(done[arg] for arg in term.args))
+        if new.op is Op.CALL and not new.fixed:
+            (inner,) = new.args
+            if new.data is ABS and inner.op is Op.MUL and len(inner.names) > 1:
+                new = abs(inner.args[0]) * abs(inner.args[1])
+            elif new.data is ABS and inner.op is Op.POWER:
+                new = abs(inner.args[0]) ** inner.data
+            elif new.data is SQRT and inner.op is Op.POWER and inner.data == 2:
+                new = abs(inner.args[0])
+        done[term] = new
+    return done[formula]
+
+
+@lru_cache(maxsize=256)
 def switches(formula: Expr) -> list[Expr]:
     """Inner ones first."""
     return list(dict.fromkeys(_switch(term) for term in terms_of(formula) if _is_kink(term)))
@@ -47,6 +69,7 @@ def switches(formula: Expr) -> list[Expr]:
 
 def unfolded(formula: Expr, box: Box, effort: Effort) -> list[Piece] | None:
     """Pieces with the same total integral, in which one switch keeps its sign; None if no switch allows that."""
+    formula = _factored(formula)
     for switch in sorted(switches(formula), key=lambda switch: len(switch.names))[:_MOST_TRIES]:
         if switch.names and not switches(switch):
             with suppress(DomainError):
@@ -72,11 +95,12 @@ def _across_a_graph(formula: Expr, box: Box, switch: Expr, found: Crossing) -> I
         reach = maximum(face - found.root if direction > 0 else found.root - face, graph.ZERO)
         length = minimum(reach, number(hi - lo))
         moved = {y: face - length * y if direction > 0 else face + length * y}
-        # |switch| as a product of terms that are plainly not negative, so that its square root can be enclosed.
-        distance = length * (1 - y) + maximum(reach - number(hi - lo), graph.ZERO)
-        size = graph.node(Op.VARIABLE, (), "|switch|")
-        branch = _with_sign(formula, switch, direction * found.sign, size)
-        stretched = substitute(branch, {**moved, size: substitute(found.factor, moved) * distance})
+        if found.factor is None:
+            stretched = substitute(_with_sign(formula, switch, direction * found.sign), moved)
+        else:  # |switch| as a product of terms that are plainly not negative, so that its square root has an enclosure
+            distance = length * (1 - y) + maximum(reach - number(hi - lo), graph.ZERO)
+            branch = _with_sign(formula, switch, direction * found.sign, _SIZE)
+            stretched = substitute(branch, {**moved, _SIZE: substitute(found.factor, moved) * distance})
         # Where the length is 0 the branch is the wrong one, but it has no weight.
         yield Piece(graph.node(Op.MUL, (length, stretched)), box.with_side(axis, fmpq(0), fmpq(1)))
 

@@ -7,10 +7,11 @@ from flint import fmpq
 
 from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, Undecided
-from certtm.arith.interval import Interval, between, spanning
+from certtm.arith.interval import Interval, around, between, spanning
 from certtm.arith.numbers import simplest_between
 from certtm.expr.evaluation import interval_step
 from certtm.expr.graph import Expr, Op, node, number
+from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder
 from certtm.functions.record import Domain
 from certtm.models.frame import Frame
@@ -18,38 +19,49 @@ from certtm.series.zeros import leading_zeros
 from certtm.solvers.integrate.effort import Effort
 from certtm.solvers.local import Expander
 
-Ranges = dict[Expr, Interval]
-
 _DEEPEST_TOUCH = 32
 
 terms_of = lru_cache(maxsize=256)(postorder)
 
 
+class Ranges(dict[Expr, Interval]):
+    """`modelled` says that some subterm needed a Taylor model."""
+
+    modelled = False
+
+
 def ranges(formula: Expr, box: Box, defined: bool, effort: Effort) -> Ranges:
     """Raises `Undecided` if the box is too wide. If the formula is known to be `defined`, that is put to use."""
-    sides, terms = box.intervals(), terms_of(formula)
-    effort.spend(40 + 6 * len(terms))
-    found: Ranges = {}
+    sides, terms, found = box.intervals(), terms_of(formula), Ranges()
+    effort.spend(100 + 10 * len(terms))
     for term in terms:
-        if term.op is Op.VARIABLE:
-            found[term] = sides[term.data]
-            continue
         args = [found[arg] for arg in term.args]
         try:
-            found[term] = interval_step(term, args)
+            found[term] = sides[term.data] if term.op is Op.VARIABLE else _step(term, args)
         except Undecided:
             closed = term.op is Op.CALL and term.data.domain.closed
             if closed and (defined or _stays_inside(term.args[0], args[0], term.data.domain, box, effort)):
                 found[term] = interval_step(term, [_clipped(args[0], term.data.domain)])
             else:
-                found[term] = modelled_range(term, box, effort)
+                found[term], found.modelled = _modelled_range(term, box, effort), True
     return found
 
 
-def modelled_range(term: Expr, box: Box, effort: Effort) -> Interval:
+def _step(term: Expr, args: list[Interval]) -> Interval:
+    """A function with no rule for its range is evaluated on a ball, since a sharp image would take a search."""
+    function = term.data
+    if term.op is Op.CALL and function.range is None and not function.monotone and function.domain.contains(*args):
+        return around(function.value(args[0].ball()))
+    return interval_step(term, args)
+
+
+def _modelled_range(term: Expr, box: Box, effort: Effort) -> Interval:
     """By a Taylor model of low order, which sees through cancellation and removable quotients."""
-    effort.spend(300 + 100 * len(terms_of(term)))
-    return Expander(term)(Frame(box), 6 if len(box) == 1 else 3, floats=True).range()
+    effort.spend(len(box) ** 2 * (500 + 100 * len(terms_of(term))))
+    try:
+        return Expander(term)(Frame(box), 6 if len(box) == 1 else 3, floats=True).range()
+    except Undecided:
+        raise Undecided(f"{brief(term)} cannot be shown to be defined and finite") from None
 
 
 def _clipped(values: Interval, domain: Domain) -> Interval:
@@ -82,5 +94,5 @@ def _touches_zero(g: Expr, box: Box, effort: Effort) -> bool:
             count = leading_zeros(g, name, zero, _DEEPEST_TOUCH)
             if count and (count % 2 == 0 or zero in side):
                 distance = number(zero) - x if zero == hi else x - number(zero)
-                return bool(modelled_range(g / distance**count, Box((name,), (side,)), effort).lo >= 0)
+                return bool(_modelled_range(g / distance**count, Box((name,), (side,)), effort).lo >= 0)
     return False

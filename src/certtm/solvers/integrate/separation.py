@@ -137,7 +137,7 @@ def _factors(formula: Expr) -> Iterator[tuple[Expr, int]]:
         if len(term.names) < 2 or room < 0:
             yield term, exponent
         elif term.op is Op.MUL or (term.op is Op.DIV and exponent > 0):
-            stack += [(term.args[0], exponent), (term.args[1], exponent if term.op is Op.MUL else -1)]
+            stack += [(term.args[1], exponent if term.op is Op.MUL else -1), (term.args[0], exponent)]
         elif term.op is Op.NEG:
             stack += [(graph.number(-1), 1), (term.args[0], exponent)]
         elif term.data is EXP and len(terms := list(_summands(term.args[0]))) > 1:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO, binary_exponent
-from certtm.arith.box import Box
 from certtm.arith.budget import Budget
 from certtm.arith.errors import BudgetError, DomainError
 from certtm.arith.interval import Interval, between
@@ -18,6 +17,7 @@ from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.solvers.integrate.cell import Cell, assessed, refined
 from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.integrate.faults import near
 from certtm.solvers.parallel import Workers
 
 _SLICE = 300_000  # the work between two reports, and of one task on a worker
@@ -149,9 +149,9 @@ def _check_depth(cell: Cell) -> None:
     longest = max(hi - lo for lo, hi in box.sides)
     if longest == 0 or (len(cell.cuts) >= _DEEPEST_DOUBT and longest < fmpq(1, 2**20)):
         if cell.defined:
-            raise BudgetError(f"the integrand is defined but cannot be enclosed: {cell.doubt}")
-        point = [simplest_between(*side) for side in box.sides]
-        raise DomainError(f"it cannot be shown to be defined near {Box.at(box.names, point)}", box.named(point))
+            raise BudgetError("the integrand is defined, but no enclosure of it was found on one tiny cell")
+        point = tuple(simplest_between(*side) for side in box.sides)
+        raise DomainError(f"{cell.doubt} {near(box, point)}", box.named(point))
 
 
 def exact_sum(values: list[Interval]) -> Interval:

@@ -28,7 +28,10 @@ _NAN = acb(arb.nan())
 
 
 class Tape:
-    """An elementary formula in the named variables. `blurred` says that it holds a ball or noise."""
+    """An elementary formula in the named variables.
+
+    It is `blurred` if it holds a ball or noise, and `continuable` if all its terms have complex bounds.
+    """
 
     def __init__(self, formula: Expr, names: tuple[str, ...]) -> None:
         terms = postorder(formula, leaf=lambda term: term.fixed)
@@ -42,7 +45,8 @@ class Tape:
         self._constants: dict[int, list[arb]] = {}
         self.length = len(terms)
         self.noisy = any(term.op is Op.NOISE for term in self._leaves)
-        self.blurred = self.noisy or any(term.op is Op.BALL for term in postorder(*self._leaves))
+        self.continuable = not self.noisy and all(term.data.holomorphic for term in steps if term.op is Op.CALL)
+        self.blurred = self.noisy or _holds_ball(formula)
 
     def values(self, point: Sequence[Any]) -> Any:
         """Enclosures at balls, or at object arrays of them, which broadcast. They do not prove f defined."""
@@ -53,7 +57,7 @@ class Tape:
 
     def modulus(self, box: Sequence[acb]) -> arb | None:
         """An upper bound of |f| on a complex box, or None unless f is proved holomorphic there."""
-        if self.noisy:
+        if not self.continuable:
             return None
         values: list[Any] = [*box, *map(acb, self._leaf_values())]
         for operation, slots in self._complex:
@@ -73,6 +77,12 @@ class Tape:
 
 
 tape_of = lru_cache(maxsize=256)(Tape)
+
+
+def _holds_ball(formula: Expr) -> bool:
+    terms = postorder(formula)
+    exponents = (term.data.exponent for term in terms if term.op is Op.CALL and term.data.exponent is not None)
+    return any(term.op is Op.BALL for term in terms) or any(map(_holds_ball, exponents))
 
 
 def _on_reals(term: Expr) -> _Operation:
@@ -104,10 +114,10 @@ def _power(exponent: int, one: arb | acb) -> _Operation:
     return power
 
 
-def _continued(holomorphic: Callable[[acb], acb] | None) -> _Operation:
+def _continued(holomorphic: Callable[[acb], acb]) -> _Operation:
     def continued(z: acb) -> acb:
         try:
-            return _NAN if holomorphic is None else holomorphic(z)
+            return holomorphic(z)
         except Undecided:
             return _NAN
 
