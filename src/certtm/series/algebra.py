@@ -114,7 +114,7 @@ class Algebra:
         if isinstance(f, Monomial):
             return self.sum((prod(map(perm, f.low, alpha)), self.monomial(minus(f.low, alpha))))
         if isinstance(f, Derivative):
-            f, alpha = f.args[0], plus(alpha, f.alpha)
+            alpha, f = plus(alpha, f.alpha), f.args[0]
         return self._shared(Derivative, f, reachable(alpha))
 
     def shift(self, f: Node, alpha: Index) -> Node:

@@ -28,7 +28,7 @@ from certtm.series.tails import Tails
 _GUARD = 3  # orders above the one asked for, at which errors are first sought
 _MOST_TOP, _MOST_TERMS = 2500, 6000  # how far the top order may rise
 _MOST_WORK = 1_000_000  # operations on errors after which it rises no further
-_SHARPENING_WORK = 50_000  # the same, once there is a result
+_SHARPENING_WORK = 100_000  # the same, once there is a result
 
 
 def pinched_terms(
@@ -47,7 +47,7 @@ def pinched_terms(
     if missing:
         raise InputError(f"the variable {min(missing)} has no range or value")
     if any(pole):
-        raise DomainError(f"{expansion!r} has a pole, and so no Taylor model")
+        raise DomainError(f"{expansion!r} may have a pole, and so has no Taylor model")
     try:
         terms = _Search(network, box, order, domain, budget or Budget()).run()
     except (Undecided, FixpointError) as error:
@@ -101,10 +101,9 @@ class _Search:
         return {key: ball for degree in degrees for key, ball in self.layers.values(self.root, degree).items()}
 
     def _expected(self, top: int) -> arb:
-        """About the true error: the first terms left out, or after a gap in the series the last one kept."""
-        terms = list(self._terms(range(self.order + 1, top + 1)).items())
-        terms = terms or list(self._terms(range(self.order + 1)).items())[-1:]
-        return sum((ball.abs_lower() * self.layers.weight(key) for key, ball in terms), ZERO).mid()
+        """About the true error: the size of the first terms left out."""
+        terms = self._terms(range(self.order + 1, top + 1))
+        return sum((ball.abs_lower() * self.layers.weight(key) for key, ball in terms.items()), ZERO).mid()
 
     def _fit_precision(self, top: int) -> None:
         """Raise the precision until the radii of the terms up to `top` are small beside the error, if they can be."""
@@ -154,6 +153,8 @@ class _Search:
         while True:
             self._fit_precision(top)
             with precision(self.bits):
+                if top > self.first:  # work that nobody asked for is limited
+                    self.layers.allowance = self.layers.work + 4 * (_MOST_WORK if best is None else _SHARPENING_WORK)
                 try:
                     found = self._attempt(top, pieces)
                 except (Undecided, FixpointError) as error:
@@ -177,6 +178,7 @@ class _Search:
     def _last_resort(self, pieces: int, failure: Exception) -> Bounds:
         """Loops closed at order 0, as in the paper. That needs a short box, but not a convergent series."""
         with precision(self.bits):
+            self.layers.allowance = self.layers.work + _MOST_WORK
             try:
                 return self._attempt(0, pieces)
             except (Undecided, FixpointError):

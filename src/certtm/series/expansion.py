@@ -108,11 +108,12 @@ class Series:
         for alpha, ball in self.terms(order).items():
             exact = self._rational(alpha)
             value = dyadic(ball.mid()) if exact is None else exact
-            term = graph.number(value if total is graph.ZERO else abs(value))
+            minus_sign = value < 0 and (value == -1 or total is not graph.ZERO)
+            term = graph.number(-value if minus_sign else value)
             for offset, power in zip(offsets, alpha, strict=True):
                 if power:
                     term = (graph.multiply if power > 0 else graph.divide)(term, graph.power(offset, abs(power)))
-            total = graph.add(total, term) if value > 0 or total is graph.ZERO else graph.subtract(total, term)
+            total = (graph.subtract if minus_sign else graph.add)(total, term)
         return total
 
     def _index(self, powers: Mapping[str, int]) -> Index:

@@ -8,13 +8,14 @@ An α that is left out has no error.
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from math import prod
+from math import inf, prod
 from typing import Any
 
 from flint import arb
 
 from certtm.arith.balls import ONE, ZERO
 from certtm.arith.budget import Budget
+from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around
 from certtm.series.domain import ErrorDomain, lift
 from certtm.series.indices import Key, of_degree, unit, unpack
@@ -38,11 +39,21 @@ class Layers:
     ) -> None:
         self.reading, self.domain, self.sides, self.budget = reading, domain, sides, budget
         self.offsets = [domain.enclose(side) for side in sides]
-        self.work = 0  # operations on errors
+        self.work, self._pause = 0, 0  # operations on errors
+        self.allowance = inf
         self._integrated = integrated
         self._radii = [side.magnitude if side.magnitude > 0 else ONE for side in sides]
         self._values: dict[tuple[Node, int], dict[Key, arb]] = {}
         self._weights: dict[Key, arb] = {}
+
+    def spend(self) -> None:
+        """Count one rule, and now and then look at the limits."""
+        self.work += 10
+        if self.work > self._pause:
+            self._pause = self.work + 5000
+            self.budget.check()
+            if self.work > self.allowance:
+                raise Undecided("a higher order would take too much work")
 
     def values(self, node: Node, degree: int) -> dict[Key, arb]:
         """The coefficients of one degree, but for exact zeros."""

@@ -32,7 +32,7 @@ def check_ordinary(unknowns: list[Node], names: tuple[str, ...]) -> None:
     """Refuse a loop with more derivatives than integrals in some variable: each error would need a new one."""
     nodes = _reached(unknowns)
     for axis, name in enumerate(names):
-        gains = {node: node.alpha[axis] for node in nodes if isinstance(node, Derivative)}
+        gains: dict[Node, int] = {node: node.alpha[axis] for node in nodes if isinstance(node, Derivative)}
         most = sum(gains.values())  # that a path can collect without going round a loop
         gains |= {node: -1 for node in nodes if isinstance(node, Integral) and node.axis == axis}
         needed, pending = dict.fromkeys(nodes, 0), list(nodes) if most else []

@@ -17,7 +17,9 @@ from certtm.series.algebra import Algebra, minus, plus
 from certtm.series.coefficients import Coefficients
 from certtm.series.indices import UNBOUNDED, Index, pack
 from certtm.series.nodes import Alias, Node, Pending, Unknown
+from certtm.series.poles import as_quotient
 
+_MOST_POLE = 1_000_000
 _MOST_ZEROS = 300  # looked for in a divisor, past those that its form shows
 
 
@@ -59,6 +61,8 @@ class Network:
                 self._read[term].node.args = (self._regular(self._read[definition_of(term)], term),)
             elif term not in self._read:
                 self._read[term] = self._step(term)
+                if max(self._read[term].pole, default=0) > _MOST_POLE:
+                    raise InputError(f"{brief(term)} has a pole of an order past the limit of {_MOST_POLE:,}")
                 if term.op is Op.UNKNOWN:
                     stack.append((term, True))
                     stack.extend((part, False) for part in reversed(postorder(definition_of(term), leaf=known)))
@@ -102,6 +106,11 @@ class Network:
                 return Laurent(algebra.power(args[0].node, term.data), tuple(m * term.data for m in args[0].pole))
             case Op.DERIVATIVE:
                 return self._derivative(args[0], *term.data)
+            case Op.CALL if term.data.domain.near_pole is not None and not any(args[0].pole):
+                with suppress(Pending):
+                    value = self.coefficients.accurate(args[0].node, 0, 0)
+                    if (quotient := as_quotient(term, value)) is not None:
+                        return self._build(quotient)
         return Laurent(self._analytic_step(term, [self._regular(arg, term) for arg in args]), none)
 
     def _analytic_step(self, term: Expr, args: list[Node]) -> Node:
@@ -214,7 +223,7 @@ class Network:
         def choose() -> None:
             zeros = self.coefficients.valuation(test, min(max(test.low, default=0) + 30, UNBOUNDED))
             sign = self.coefficients.sign(test, pack(zeros))
-            if sign == 0 and all(least >= top for least, top in zip(zeros, test.high, strict=True)):
+            if sign == 0 and test.degree < UNBOUNDED and min(minus(zeros, test.high), default=0) >= 0:
                 alias.args = (above,)  # the two are the same polynomial
                 return
             if not sign or any(power % 2 for power in zeros):

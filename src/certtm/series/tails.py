@@ -4,7 +4,7 @@ Every rule is an identity for the remainder f - P, so an error is of the size of
 series converges. Rules are generators, as those of coefficients are; the errors of an unknown are untied.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from functools import reduce
 from typing import Any
 
@@ -14,7 +14,8 @@ from certtm.arith.balls import ONE, ZERO
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between
 from certtm.expr.printing import brief
-from certtm.functions.enclosures import coefficients, image
+from certtm.functions.enclosures import image
+from certtm.functions.record import Function
 from certtm.models.bounders import polynomial_range
 from certtm.models.kernels import ball_kernel
 from certtm.series.domain import absorb
@@ -34,6 +35,7 @@ from certtm.series.nodes import (
     Sum,
     Unknown,
 )
+from certtm.series.ranges import bisected, common, derivative_ranges, divided
 
 Task = tuple[Callable[[Any, Any], "Steps"], Node, int]  # a rule, and the node and the order or piece to run it on
 Steps = Generator[Task | Request, Any, Any]
@@ -52,10 +54,11 @@ class Tails:
     def __init__(self, layers: Layers, top: int, pieces: int) -> None:
         self.layers, self.top = layers, top
         self._algebra = layers.reading.algebra
-        self._pieces = _bisected(layers.sides, pieces)
+        self._pieces = bisected(layers.sides, pieces)
         self._settled: dict[Task, Any] = {}
         self._assumed: dict[Task, Any] = {}  # what rests on the engine's answers
         self._polynomial_ranges: dict[tuple[Node, int], Interval] = {}
+        self._derivatives: dict[tuple[Function, Interval], list[arb]] = {}
 
     def forget(self) -> None:
         self._assumed.clear()
@@ -65,6 +68,7 @@ class Tails:
         stack: list[tuple[Steps, dict[Task, Any], Task]] = []
         running: set[Task] = set()
         need: Task | Request = rule, node, number
+        result: Any
         while True:
             if isinstance(need, Request):
                 result = yield need
@@ -74,8 +78,7 @@ class Tails:
                 if result is None:
                     if need in running:
                         raise Undecided(f"an error of {brief(need[1].term)} depends on itself")
-                    if len(memo) % 256 == 0:
-                        self.layers.budget.check()
+                    self.layers.spend()
                     running.add(need)
                     stack.append((need[0](need[1], need[2]), memo, need))
             while stack:
@@ -140,9 +143,9 @@ class Tails:
         layers, (a, b) = self.layers, node.args
         cross = yield from self._cross(node, b, order)
         rest = layers.combine([(ONE, 0, (yield self.layer, a, order)), (-ONE, 0, cross)])
-        layer = layers.times(rest, _divided(_ONE, (yield self.range, b, 0), node))
+        layer = layers.times(rest, divided(_ONE, (yield self.range, b, 0), node))
         if order == 0 and layer:
-            return layers.enclose({0: layers.bounds(layer)[0].intersection((yield from self._moves(node)))})
+            return layers.enclose({0: common(layers.bounds(layer)[0], (yield from self._moves(node)))})
         return layer
 
     def _moves(self, node: Node) -> Steps:
@@ -204,12 +207,20 @@ class Tails:
         if isinstance(node, Product):
             return args[0] ** 2 if node.args[0] is node.args[1] else args[0] * args[1]
         if isinstance(node, Quotient):
-            return _divided(args[0], args[1], node)
+            return divided(args[0], args[1], node)
         if not node.function.domain.analytic_on(args[0]):
             raise Undecided(f"{brief(node.term)} is not known to be analytic")
         if node.primes:
-            return around(coefficients(node.function, args[0], node.primes + 1)[-1])
+            return around(self._derivative_ranges(node, args[0])[node.primes])
         return image(node.function, args[0])
+
+    def _derivative_ranges(self, node: Call, x: Interval) -> list[arb]:
+        """Those of all orders are found together, since a function with no equation needs them all."""
+        if len(self._derivatives.get((node.function, x), ())) <= node.primes:
+            length = max(self.top, 2 * node.primes) + 2
+            self._derivatives[node.function, x] = derivative_ranges(node.function, x, length)
+            self.layers.work += 500 * length
+        return self._derivatives[node.function, x]
 
     def _range_by_series(self, node: Node, piece: int) -> Steps:
         layers, sides = self.layers, self._pieces[piece]
@@ -218,11 +229,11 @@ class Tails:
             return values
         # An integral or a shift also has a bound of order 0, which is the better one where the series diverges.
         moves = layers.spread((yield self.layer, node, 0), sides)
-        values = values.intersection(around(layers.values(node, 0).get(0, ZERO)) + moves)
+        values = common(values, around(layers.values(node, 0).get(0, ZERO)) + moves)
         if isinstance(node, Shift):
             divisor = reduce(Interval.__mul__, map(pow, sides, node.alpha))
             if not divisor.lo <= 0 <= divisor.hi:
-                return values.intersection((yield self._range_on, node.args[0], piece) / divisor)
+                return common(values, (yield self._range_on, node.args[0], piece) / divisor)
         return values
 
     def _polynomial_range(self, node: Node, piece: int) -> Interval:
@@ -237,22 +248,3 @@ class Tails:
             found = polynomial_range(polynomial, [sides[axis] for axis in node.axes], rtol=0.01, work=200)
             self._polynomial_ranges[node, piece] = found
         return self._polynomial_ranges[node, piece]
-
-
-def _divided(a: Interval, b: Interval, node: Node) -> Interval:
-    if b.lo <= 0 <= b.hi:
-        raise Undecided(f"the divisor of {brief(node.term)} may be zero")
-    return a / b
-
-
-def _bisected(sides: Sequence[Interval], count: int) -> list[Sequence[Interval]]:
-    """The box in about `count` pieces, cut along each side in turn."""
-    pieces, axes = [sides], [axis for axis, side in enumerate(sides) if side.lo < side.hi]
-    for turn in range(count.bit_length() - 1 if axes else 0):
-        axis = axes[turn % len(axes)]
-        pieces = [
-            [*piece[:axis], half, *piece[axis + 1 :]]
-            for piece in pieces
-            for half in (between(piece[axis].lo, piece[axis].midpoint), between(piece[axis].midpoint, piece[axis].hi))
-        ]
-    return pieces

@@ -1,0 +1,247 @@
+"""The conformance suite of error domains, and the errors of recursive definitions."""
+
+import doctest
+from fractions import Fraction
+from itertools import product
+from pathlib import Path
+
+import mpmath
+import pytest
+from flint import arb
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mpmath import mp
+
+import certtm as ct
+from certtm import derivative, fixpoint, integral
+from certtm.arith.budget import Budget
+from certtm.arith.precision import precision
+from certtm.expr.region import as_region
+from certtm.functions.table import FUNCTIONS
+from certtm.series.domain import absorb, lift
+from certtm.series.errors import pinched_terms
+from tests.oracle import grid, real, value
+
+x, y = ct.variables("x y")
+
+
+def documented_domain():
+    page = (Path(__file__).parents[2] / "docs" / "error-domains.md").read_text(encoding="utf-8")
+    scope = {}
+    exec(next(e.source for e in doctest.DocTestParser().get_examples(page) if e.source.startswith("class")), scope)
+    return scope["Ends"]()
+
+
+DOMAINS = [ct.ZeroCentred(), ct.Intervals(), documented_domain()]
+every_domain = pytest.mark.parametrize("domain", DOMAINS, ids=lambda domain: type(domain).__name__)
+
+
+def terms_of(f, box, order, domain=DOMAINS[1], at=None, budget=None):
+    return pinched_terms(ct.series(f, at=at), as_region(box).outer(), order, domain, budget)
+
+
+def audit(f, truth, box, order, domain, at=None):
+    """Check the model on a grid. Returns its largest radius, and the largest true error of the Taylor polynomial."""
+    s, box = ct.series(f, at=at), as_region(box).outer()
+    terms, radius, error = pinched_terms(s, box, order, domain), 0, 0
+    taylor = s.terms(order)
+    with mp.workprec(1500):
+        for point in product(*(grid(*box[name], 7 if len(box) == 1 else 3) for name in box)):
+            h = {name: real(p) - real(str(s.point.get(name, 0))) for name, p in zip(box, point, strict=True)}
+            true = value(truth, **dict(zip(box, point, strict=True))) if isinstance(truth, str) else truth(*point)
+
+            def total(terms, names, part, h=h):
+                return sum(
+                    part(c, mp.fprod(h[n] ** k for n, k in zip(names, a, strict=True))) for a, c in terms.items()
+                )
+
+            middle = total(terms, box, lambda c, power: real(c.mid()) * power)
+            spread = total(terms, box, lambda c, power: real(c.rad()) * abs(power))
+            assert abs(true - middle) <= spread + mp.ldexp(1, -1400), point
+            radius = max(radius, spread)
+            error = max(error, abs(true - total(taylor, s.names, lambda c, power: real(c.mid()) * power)))
+    return radius, error
+
+
+NUMBERS = st.fractions(-5, 5, max_denominator=9)
+SIDES = st.tuples(NUMBERS, NUMBERS).map(sorted)
+
+
+@every_domain
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(SIDES, SIDES, NUMBERS)
+def test_operations_hold_every_choice(domain, first, second, number):
+    assert isinstance(domain, ct.ErrorDomain)
+    with precision(20):  # so that a lost rounding shows
+        a, b = domain.enclose(ct.Interval(*first)), domain.enclose(ct.Interval(*second))
+        v = arb(number.numerator) / number.denominator
+        results = [domain.combine([v, arb(-2)], [a, b]), domain.multiply(a, b), lift(domain, a, v, b)]
+        found = [domain.bounds(error) for error in (*results, absorb(domain, a, v, None))]
+    for p, q in product(first, second):
+        true = [number * p - 2 * q, p * q, p * (number + q), p * number]
+        assert all(each in bounds for each, bounds in zip(true, found, strict=True))
+    assert found[1].magnitude <= 1.01 * max(map(abs, first)) * max(map(abs, second))
+
+
+@every_domain
+@pytest.mark.parametrize("name", sorted(name for name in FUNCTIONS if "'" not in name))
+def test_every_function_in_one_and_two_variables(domain, name):
+    shift = "3/2" if name in ("acosh", "gamma") else "1/2"
+    for inner, box, order in (("x", {"x": ("-1/8", "1/6")}, 8), ("x + x*y", {"x": (0, "1/8"), "y": ("-1/8", 0)}, 3)):
+        text = f"{name}({shift} + {inner})"
+        radius, error = audit(text, text, box, order, domain)
+        assert radius <= 12 * error + 1e-30
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["x", "x", "y", "(2/3)"]),
+    lambda f: (
+        st.builds("({} {} {})".format, f, st.sampled_from("+-*"), f)
+        | st.builds("({}/(2 + ({})^2))".format, f, f)
+        | st.builds(str.format, st.sampled_from(["cos({})", "atan({})", "({})^3", "sqrt(1 + ({})^2)"]), f)
+    ),
+    max_leaves=4,
+)
+
+
+@every_domain
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(FORMULAS, st.integers(0, 4), st.sampled_from([0, "1/3", "sqrt(1/5)"]))
+def test_formulas(domain, text, order, at):
+    radius, _ = audit(text, text, {"y": ("-1/4", "1/2"), "x": (0, "1/2")}, order, domain, {"x": at})
+    assert radius < 100
+
+
+def twice(f):
+    return integral(integral(f, x), x)
+
+
+AIRY = fixpoint(lambda f: ct.parse("airy_ai(0) - x*3^(-1/3)/gamma(1/3)") + twice(x * f))
+TANGENT = fixpoint(lambda u: integral(1 + u**2, x))
+SOLUTIONS = {  # formula, solution, box, order, and the most that the radius may be over the true error
+    "airy": (AIRY, "airy_ai(x)", {"x": (-10, 10)}, 150, 2),
+    "tangent": (TANGENT, "tan(x)", {"x": ("-1.4", "1.4")}, 41, 1.2),
+    "system": (fixpoint(lambda s, c: (integral(c, x), 1 - integral(s, x)))[1], "cos(x)", {"x": (-10, 10)}, 50, 1.3),
+    "logistic": (fixpoint(lambda u: 0.5 + integral(u * (1 - u), x)), "1/(1 + exp(-x))", {"x": (-2, 2)}, 30, 4),
+    "pendulum": (fixpoint(lambda u: 2 * x - twice(ct.sin(u))), "4*atan(exp(x)) - pi", {"x": (-1, 1)}, 30, 4),
+    "through exp": (fixpoint(lambda u: integral(ct.exp(-u), x)), "log(1 + x)", {"x": ("-0.7", "0.7")}, 20, 4),
+    "order zero": (fixpoint(lambda u: integral(ct.exp(-u), x)), "log(1 + x)", {"x": ("-0.2", "0.2")}, 0, 2),
+    "quotient": (fixpoint(lambda u: 1 + integral(1 / (2 * u), x)), "sqrt(1 + x)", {"x": ("-0.6", "0.6")}, 15, 4),
+    "damped": (fixpoint(lambda u: x - 2 * twice(derivative(u, x) + u)), "exp(-x)*sin(x)", {"x": (-4, 4)}, 30, 2),
+    "bessel": (
+        fixpoint(lambda u: 1 - integral(integral(x * u, x) / x, x)),
+        lambda p: mpmath.besselj(0, real(p)),
+        {"x": (-10, 10)},
+        40,
+        2,
+    ),
+    "implicit": (fixpoint(lambda u: 1 + x * u**2), "2/(1 + sqrt(1 - 4*x))", {"x": ("-0.2", "0.2")}, 20, 4),
+    "implicit derivative": (
+        fixpoint(lambda u: x + twice(x**2 * derivative(u, x, 2) + x * derivative(u, x))),
+        "asin(x)",
+        {"x": ("-0.7", "0.7")},
+        20,
+        4,
+    ),
+    "branch": (fixpoint(lambda u: -1 + integral(abs(u), x)), "-exp(-x)", {"x": (-1, 1)}, 10, 2),
+    "nested": (fixpoint(lambda u: 1 + integral(TANGENT * u, x)), "1/cos(x)", {"x": (-1, 1)}, 20, 4),
+    "parameter": (fixpoint(lambda u: 1 + integral(y * u, x)), "exp(x*y)", {"x": (-3, 3), "y": (-1, 1)}, 24, 4),
+    "two integrals": (
+        fixpoint(lambda u: 1 + integral(integral(u, x), y)),
+        lambda p, q: mpmath.hyp0f1(1, real(p * q)),
+        {"x": (-2, 2), "y": (0, 3)},
+        14,
+        4,
+    ),
+    "inside a formula": (ct.log(2 + AIRY), "log(2 + airy_ai(x))", {"x": (-1, 1)}, 15, 6),
+    "derivative": (derivative(TANGENT, x, 2), "2*tan(x)/cos(x)^2", {"x": (-1, 1)}, 20, 4),
+    "derived quotient": (derivative("sin(x)/x", x), "cos(x)/x - sin(x)/x^2", {"x": (-3, 3)}, 12, 4),
+    "third derivative": (derivative("x*exp(x)/(1 + x)*(1 + x)", x, 3), "(x + 3)*exp(x)", {"x": (0, "0.1")}, 6, 6),
+    "integral": (integral("exp(-x^2)", x), "sqrt(pi)/2*erf(x)", {"x": (-3, 3)}, 60, 4),
+    "removable": ("(y + 1)*sin(x)/x", "(y + 1)*sin(x)/x", {"x": (-2, 2), "y": (0, 1)}, 8, 4),
+    "unused name": (TANGENT, "tan(x)", {"y": (5, 6), "x": (-1, 1)}, 9, 4),
+    "tiny box": (TANGENT, "tan(x)", {"x": ("-1e-30", "1e-30")}, 8, 1.1),
+}
+
+
+@every_domain
+@pytest.mark.parametrize("case", SOLUTIONS)
+def test_recursive_definitions_and_calculus(domain, case):
+    f, truth, box, order, ratio = SOLUTIONS[case]
+    radius, error = audit(f, truth, box, order, domain)
+    assert radius <= ratio * error
+
+
+def test_a_divergent_series_is_tied_at_order_zero():
+    f = fixpoint(lambda u: integral(ct.exp(-u), x))
+    assert audit(f, "log(1 + x)", {"x": (0, 2)}, 4, ct.Intervals())[0] < 100
+
+
+def test_signs_halve_the_error_on_a_one_sided_box():
+    centred, signed = (audit("exp(x)", "exp(x)", {"x": (0, 1)}, 6, domain)[0] for domain in DOMAINS[:2])
+    assert signed < 0.51 * centred
+
+
+def test_zero_centred_errors_follow_the_worse_side_and_grow_with_the_box():
+    assert terms_of("log(1 + x)", {"x": (-0.5, 0.5)}, 0, DOMAINS[0])[0,].contains(arb(0.5).log())
+    radii = [terms_of("sin(x)", {"x": (-r, r)}, 0, DOMAINS[0])[0,].rad() for r in (1, 2, 3, 6)]
+    assert radii == sorted(radii) and radii[-1] < 1.001
+
+
+@pytest.mark.parametrize(
+    ("body", "radius", "why"),
+    [
+        (lambda u: 1 + integral(u**2, x), "1.5", "blow up"),
+        (lambda u: 1 + x * u**2, "0.26", "blow up"),
+        (lambda u: 1 - integral(1 / (2 * u), x), "1.1", "blow up"),
+        (lambda u: x + x**2 * derivative(u, x), "0.01", "more derivatives than integrals in x"),
+        (lambda u: ct.sin(y) + integral(derivative(u, y, 2), x), "0.1", "more derivatives than integrals in y"),
+    ],
+)
+def test_no_solution_on_the_box(body, radius, why):
+    for f in (fixpoint(body), 0 * fixpoint(body)):
+        with pytest.raises(ct.FixpointError, match=why):
+            terms_of(f, {"x": ("-" + radius, radius), "y": (0, 1)}, 5)
+
+
+def test_an_implicit_equation_needs_a_feedback_below_one():
+    # Where 3x = 1, the equation says nothing about u.
+    with pytest.raises(ct.FixpointError):
+        terms_of(fixpoint(lambda u: 3 * x * u), {"x": (0, 1)}, 3)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        "1/(x - 1/2)",
+        "0*log(x + 1/2)",
+        "1/x",
+        "abs(x + 1/2)",
+        "tan(2*x)",
+        fixpoint(lambda u: 1 + integral(u + 0 * ct.log(2 - u), x)),
+        fixpoint(lambda u: 1 + integral(ct.min(u, 2), x)),
+    ],
+    ids=str,
+)
+def test_a_formula_that_is_not_analytic_on_the_box_is_refused(f):
+    with pytest.raises(ct.DomainError):
+        terms_of(f, {"x": (-1, 1)}, 4)
+
+
+def test_other_refusals():
+    with pytest.raises(ct.CausalityError):
+        terms_of(fixpoint(lambda u: 1 + integral(derivative(u, x, 2), x)), {"x": (0, 1)}, 0)
+    with pytest.raises(ct.BudgetError):
+        terms_of(TANGENT, {"x": (0, 1)}, 10, budget=Budget(0))
+    for box, domain in (({"x": (1, 2)}, DOMAINS[0]), ({"y": (0, 1)}, DOMAINS[0]), ({"x": (0, 1)}, ct.Intervals)):
+        with pytest.raises(ct.InputError):
+            terms_of("exp(x)", box, 3, domain)
+
+
+def test_errors_reuse_the_coefficients():
+    s, box = ct.series(TANGENT), as_region({"x": (-Fraction(1, 2), 0)}).outer()
+    s.terms(60)
+    pinched_terms(s, box, 5, DOMAINS[0])
+    before = s.network.coefficients.work
+    pinched_terms(s, box, 20, DOMAINS[1])
+    assert s.network.coefficients.work == before
