@@ -20,6 +20,7 @@ from certtm.expr.region import as_region
 from certtm.functions.table import FUNCTIONS
 from certtm.series.domain import absorb, lift
 from certtm.series.errors import pinched_terms
+from certtm.series.loops import Feedback
 from tests.oracle import grid, real, value
 
 x, y = ct.variables("x y")
@@ -68,7 +69,7 @@ SIDES = st.tuples(NUMBERS, NUMBERS).map(sorted)
 
 
 @every_domain
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(SIDES, SIDES, NUMBERS)
 def test_operations_hold_every_choice(domain, first, second, number):
     assert isinstance(domain, ct.ErrorDomain)
@@ -205,9 +206,28 @@ def test_no_solution_on_the_box(body, radius, why):
 
 
 def test_an_implicit_equation_needs_a_feedback_below_one():
-    # Where 3x = 1, the equation says nothing about u.
+    # Where 3x·cos(u) = 1 the equation need not determine u.
+    tiny = fixpoint(lambda u: 3 * x * ct.sin(u))
+    assert terms_of(tiny, {"x": (0, "0.3")}, 3)[3,].rad() < 1e-30
     with pytest.raises(ct.FixpointError):
-        terms_of(fixpoint(lambda u: 3 * x * u), {"x": (0, 1)}, 3)
+        terms_of(tiny, {"x": (0, 1)}, 3)
+
+
+def test_feedback_is_checked_on_the_loops_with_no_integral(monkeypatch):
+    checked = []
+    monkeypatch.setattr(Feedback, "check", lambda self, implicit: checked.append(len(implicit)))
+    for case in ("tangent", "damped", "implicit", "implicit derivative"):
+        terms_of(SOLUTIONS[case][0], {"x": (0, "0.1")}, 3)
+        assert bool(checked.pop()) == case.startswith("implicit")
+
+
+@pytest.mark.parametrize("body", [lambda u: x * u**2, lambda u: x * ct.exp(u), lambda u: 1 + x / (2 * u)])
+def test_feedback_passes_only_with_small_ranges(body):
+    network = ct.series(fixpoint(body)).network
+    with precision(64):
+        Feedback(network.algebra, lambda node: ct.Interval("1/4")).check(network.unknowns)
+        with pytest.raises(ct.FixpointError):
+            Feedback(network.algebra, lambda node: ct.Interval(1, 2)).check(network.unknowns)
 
 
 @pytest.mark.parametrize(

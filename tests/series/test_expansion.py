@@ -117,6 +117,7 @@ def test_poles_common_zeros_and_branches(f, at, power, true):
     [
         *["log(x)", "0*log(x - 1)", "sqrt(x)", "abs(x^3)", "exp(1/x)", "1/(x - x)", "sin(x + y)/(x + y)"],
         "1/(gamma(1/2)^2 - pi + x)",
+        "abs(x^999999999)",
         ct.integral(1 / x, x),
         ct.fixpoint(lambda u: 1 + ct.integral(u / x, x)),
     ],
@@ -179,7 +180,6 @@ def test_an_integral_expands_at_its_lower_limit_only():
         lambda: ct.series("exp(x + y)").coefficient(x=5000, y=5000),
         lambda: ct.series("(exp(x)/x)^1000000000"),
         lambda: list(ct.series("x")),
-        lambda: ct.series("abs(x^999999999)"),
     ],
 )
 def test_bad_input(call):

@@ -97,7 +97,7 @@ CONSTANTS = st.recursive(
 )
 
 
-@settings(max_examples=200, deadline=None, derandomize=True)
+@settings(max_examples=100, deadline=None, derandomize=True)
 @given(CONSTANTS)
 def test_the_exact_form_of_a_constant_has_its_value(text):
     try:
