@@ -15,6 +15,8 @@ MAX_EXPONENT = 10**9  # of an integer power
 MAX_ORDER = 10_000
 MAX_TERMS = 200_000  # coefficients of one polynomial
 MAX_PRECISION = 100_000  # bits
+MAX_POLYNOMIAL_BITS = 2**26  # terms times precision, in one polynomial of a model
+MAX_EXPANSION_BYTES = 2**29  # the models of all the subterms of one formula
 
 
 def whole_number(value: object, what: str, least: int, most: int) -> int:
@@ -45,3 +47,12 @@ def check_terms(dimension: int, order: int) -> int:
             "lower the order"
         )
     return count
+
+
+def check_expansion(subterms: int, terms: int, bits: int) -> None:
+    """Refuse to model a formula whose subterms' polynomials would not fit in memory."""
+    if terms * bits > MAX_POLYNOMIAL_BITS or subterms * terms * (16 + bits // 8) > MAX_EXPANSION_BYTES:
+        raise InputError(
+            f"{subterms:,} subterms, each with {terms:,} coefficients of {bits:,} bits, are past the limit on the "
+            "size of a model; lower the order or the precision, or raise the tolerance"
+        )

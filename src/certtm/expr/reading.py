@@ -10,6 +10,7 @@ from flint import arb, fmpq
 from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.interval import Interval
+from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.numbers import as_rational, dyadic
 from certtm.arith.precision import DEFAULT_PRECISION, precision, working_precision
 from certtm.expr.evaluation import as_interval, enclose_exactly
@@ -153,6 +154,8 @@ def as_tolerance(value: Any, what: str = "the tolerance") -> fmpq:
     least = constant.data if constant.op is Op.NUMBER else dyadic(enclose_constant(constant, 30).lo)
     if least <= 0:
         raise InputError(f"{what} must be positive, not {brief(constant)}")
+    if least.q.bit_length() - least.p.bit_length() > MAX_PRECISION:
+        raise InputError(f"{what} is finer than the limit of {MAX_PRECISION:,} bits of precision can reach")
     return fmpq(least)
 
 

@@ -1,6 +1,7 @@
 """Real powers and roots."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from flint import acb, arb, arb_series, fmpq, fmpz
@@ -26,6 +27,8 @@ def real_power(exponent: Any, enclose: Callable[[], arb], rational: fmpq | None,
 
     Its derivative, exponent·y/x, is formed by the expression layer, which owns `exponent`.
     """
+    if rational is not None:
+        enclose = partial(arb, rational)
     return Function(
         "power",
         value=lambda x: ZERO if x.is_zero() else x ** enclose(),

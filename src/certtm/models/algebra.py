@@ -5,16 +5,15 @@ point by point, or says why it holds all the same.
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from flint import arb, fmpq
 
-from certtm.arith.balls import ZERO
 from certtm.arith.box import Box, Side
 from certtm.arith.errors import DomainError, Undecided
-from certtm.arith.interval import Interval, between, spanning, symmetric
+from certtm.arith.interval import Interval, spanning, symmetric
 from certtm.expr import graph
 from certtm.expr.differentiation import without_derivatives
 from certtm.expr.graph import Expr, Op
@@ -27,10 +26,9 @@ from certtm.models.kernels import affordable_order, ball_kernel
 from certtm.models.unit_model import UnitModel
 
 FIRST, SECOND = graph.node(Op.VARIABLE, (), "f"), graph.node(Op.VARIABLE, (), "g")
-_NOTHING = between(ZERO, ZERO)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Enclosure:
     """f(x) lies in polynomial(u) + remainder, for the x and u of the frame."""
 
@@ -38,9 +36,13 @@ class Enclosure:
     polynomial: Any
     remainder: Interval
 
-    def range(self, rtol: float = 1e-6) -> Interval:
-        tolerance = min(self.remainder.width / 1000, self.polynomial.extent().width * rtol).upper()
-        return polynomial_range(self.polynomial, self.frame.sides(), rtol=rtol, atol=tolerance) + self.remainder
+    @cached_property
+    def _extent(self) -> Interval:
+        return self.polynomial.extent()  # type: ignore[no-any-return]
+
+    def range(self, rtol: float = 1e-9) -> Interval:
+        values = polynomial_range(self.polynomial, self.frame.sides(), rtol=rtol, atol=self.remainder.width * 2**-20)
+        return values + self.remainder
 
     def stays_in(self, side: Side) -> bool:
         lo, hi = spanning(side[0], side[0]).hi, spanning(side[1], side[1]).lo
@@ -55,11 +57,7 @@ class Enclosure:
     def __mul__(self, other: "Enclosure") -> "Enclosure":
         p, q, order = self.polynomial, other.polynomial, self.polynomial.order
         # (p + r)(q + s) = pq + (p + r)s + qr. In one variable the whole of pq is cheap, and its tail has a sign.
-        remainder = _NOTHING
-        if other.remainder != _NOTHING:
-            remainder = (p.extent() + self.remainder) * other.remainder
-        if self.remainder != _NOTHING:
-            remainder += q.extent() * self.remainder
+        remainder = (self._extent + self.remainder) * other.remainder + other._extent * self.remainder
         if p.dimension == 1:
             p, q = p.resized(2 * order), q.resized(2 * order)
         product, cut = p.times(q)
@@ -135,8 +133,10 @@ def on_one_kernel(operation: Callable[[Enclosure, Enclosure], Enclosure], a: Enc
     order = max(a.polynomial.order, b.polynomial.order)
     a, b = a.resized(order), b.resized(order)
     if type(a.polynomial) is type(b.polynomial):
-        with suppress(OverflowError):
+        try:
             return operation(a, b)
+        except OverflowError:
+            pass
     return operation(a.on_arb(), b.on_arb())
 
 

@@ -8,11 +8,11 @@ from flint import arb, fmpq
 from certtm.arith.balls import ONE, ZERO, binary_exponent
 from certtm.arith.digits import exact_text, rounded_text
 from certtm.arith.interval import Interval, around, spanning, symmetric
-from certtm.arith.numbers import dyadic, simplest_between
+from certtm.arith.numbers import dyadic, exact_power, simplest_between
+from certtm.arith.precision import precision
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
 from certtm.expr.horner import horner
-from certtm.expr.parser import parse
 from certtm.models.frame import Frame
 from certtm.models.polynomial import Index
 
@@ -30,10 +30,28 @@ def rescaled(terms: Terms, factors: Sequence[arb]) -> dict[Index, arb]:
     return {index: value for index, value in found if not value.is_zero()}
 
 
+def displacement(name: str, centre: Expr) -> Expr:
+    """The formula x - centre."""
+    x = graph.node(Op.VARIABLE, (), name)
+    return x + -centre if centre.op is Op.NUMBER and centre.data < 0 else x - centre
+
+
 def displacements(frame: Frame) -> list[Expr]:
-    """The formulas x - centre."""
-    variables = (graph.node(Op.VARIABLE, (), name) for name in frame.box.names)
-    return [x + -c if c < 0 else x - c for x, c in zip(variables, frame.centre, strict=True)]
+    return [displacement(name, graph.number(c)) for name, c in zip(frame.box.names, frame.centre, strict=True)]
+
+
+def monomial_text(offsets: Sequence[Expr], powers: Sequence[int]) -> str:
+    factors = (str(offset) if offset.op is Op.VARIABLE else f"({offset})" for offset in offsets)
+    return "*".join(factor if k == 1 else f"{factor}^{k}" for factor, k in zip(factors, powers, strict=True) if k)
+
+
+def sum_lines(terms: Sequence[tuple[str, str]]) -> list[str]:
+    """A line for each coefficient and monomial, with the signs in a column."""
+    lines: list[str] = []
+    for coefficient, monomial in terms:
+        sign, size = "-" if coefficient[0] == "-" else "+" if lines else " ", coefficient.removeprefix("-")
+        lines.append(f"{sign} {size if not monomial else monomial if size == '1' else f'{size}*{monomial}'}")
+    return lines
 
 
 def exact_polynomial(terms: Terms, frame: Frame) -> tuple[Expr, arb]:
@@ -51,19 +69,20 @@ def _short(ball: arb) -> fmpq:
         return simple
     if ball.is_exact():
         return dyadic(ball)
-    digits = max(0, binary_exponent(ball.mid()) - binary_exponent(ball.rad())) * 3 // 10 + 6
-    return fmpq(parse(rounded_text(ball.mid(), digits, 0)).data)
+    unit = exact_power(fmpq(10), binary_exponent(ball.rad()) * 30103 // 100000 - 5)
+    return (dyadic(ball.mid()) / unit).round() * unit
 
 
 def _simple(ball: arb) -> fmpq | None:
     if ball.contains(ZERO):
         return fmpq(0) if 1024 * ball.mid().abs_upper() <= ball.rad() else None
-    accuracy = min(ball.rel_accuracy_bits(), 400)
+    accuracy = min(ball.rel_accuracy_bits(), 96)
     if accuracy < 40 or abs(binary_exponent(ball)) > accuracy:
         return None
-    middle, radius = dyadic(ball.mid()), dyadic(ball.rad())
-    simple = simplest_between(middle - radius, middle + radius)
-    return simple if simple.p.bit_length() + simple.q.bit_length() < min(accuracy * 2 // 3, 64) else None
+    with precision(100):  # the continued fraction of a longer number costs more, and no simple one is missed
+        simple = simplest_between(dyadic(ball.lower()), dyadic(ball.upper()))
+    plain = simple.p.bit_length() + simple.q.bit_length() < accuracy * 2 // 3
+    return simple if plain and ball.overlaps(arb(simple)) else None
 
 
 def model_text(terms: Terms, frame: Frame, remainder: Interval) -> list[str]:
@@ -72,8 +91,7 @@ def model_text(terms: Terms, frame: Frame, remainder: Interval) -> list[str]:
     weights = rescaled(dict.fromkeys(terms, ONE), scales)
     error = remainder.width + sum((terms[index].rad() * weight for index, weight in weights.items()), ZERO)
     share = (error / (1000 * (len(terms) + 1))).upper()  # what rounding one coefficient may cost
-    factors = [str(each) if each.op is Op.VARIABLE else f"({each})" for each in displacements(frame)]
-    lines, slack = [], ZERO
+    offsets, written, slack = displacements(frame), [], ZERO
     for index in sorted(weights, key=lambda index: (sum(index), [-k for k in index])):
         ball, weight = terms[index], weights[index]
         if ball.rad() * weight > share and ball.rel_accuracy_bits() < 30 and remainder.width < error / 2:
@@ -81,13 +99,9 @@ def model_text(terms: Terms, frame: Frame, remainder: Interval) -> list[str]:
         else:
             text, value = _figures(ball, share / weight)
             slack += abs(ball - value) * weight
-        monomial = [f"{factor}^{k}" if k > 1 else factor for factor, k in zip(factors, index, strict=True) if k]
         if text != "0":
-            size = [] if text.lstrip("-") == "1" and monomial else [text.lstrip("-")]
-            lines.append(f"{'-' if text[0] == '-' else '+'} {'*'.join(size + monomial)}")
-    if lines and lines[0][0] == "+":
-        lines[0] = " " + lines[0][1:]
-    return [*lines, f"{'+' if lines else ' '} {remainder + symmetric(slack):.4}"]
+            written.append((text, monomial_text(offsets, index)))
+    return sum_lines([*written, (f"{remainder + symmetric(slack):.4}", "")])
 
 
 def _figures(ball: arb, allowance: arb) -> tuple[str, arb]:

@@ -1,8 +1,10 @@
 """A formula read in Taylor-model arithmetic."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from math import comb
 
 from flint import arb
 
@@ -10,6 +12,8 @@ from certtm.arith.balls import ONE, ZERO
 from certtm.arith.box import Box, Side
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, between
+from certtm.arith.limits import check_expansion
+from certtm.arith.precision import working_precision
 from certtm.expr.differentiation import X
 from certtm.expr.evaluation import as_interval, enclose_exactly, exact_step
 from certtm.expr.graph import Expr, Op, subtract
@@ -68,13 +72,23 @@ class Expansion:
 
     def _evaluated(self, root: Expr) -> Expr:
         models = self._models
-        for term in postorder(root, leaf=lambda t: t.fixed or t in models) if models else _program(root):
+        program = postorder(root, leaf=lambda t: t.fixed or t in models) if models else _program(root)
+        if len(program) > 200 or self.order > 8:
+            self._check_size(program)
+        for term in program:
             if term.fixed:
                 number = arb(term.data) if term.op is Op.NUMBER else as_interval(self._enclosed(term)).ball()
                 self._constants[term] = number
             elif term not in models:
                 models[term] = self._step(term)
         return root
+
+    def _check_size(self, program: list[Expr]) -> None:
+        widths = Counter(
+            1 if self._axis(term) is not None else self.frame.dimension for term in program if not term.fixed
+        )
+        for dimension, count in widths.items():
+            check_expansion(count, comb(dimension + self.order, dimension), working_precision())
 
     def _axis(self, term: Expr) -> int | None:
         """The one variable in which a subterm is modelled, or None for all."""

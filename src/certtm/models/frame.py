@@ -1,6 +1,7 @@
 """The change of variables x = centre + scale·u, which takes a box into the cube [-1, 1]ᵈ."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from flint import arb, fmpq
 
@@ -17,14 +18,17 @@ _WHOLE = between(-ONE, ONE)
 class Frame:
     """A box with a centre in it. The scales are the least that fit, unless larger ones are given."""
 
-    __slots__ = ("box", "centre", "scales")
-
     def __init__(self, box: Box, centre: Sequence[fmpq] | None = None, scales: Sequence[fmpq] | None = None) -> None:
         self.box = box
         self.centre: Point = box.midpoint() if centre is None else tuple(centre)
         if scales is None:
             scales = [max(hi - c, c - lo) for c, (lo, hi) in zip(self.centre, box.sides, strict=True)]
         self.scales: Point = tuple(scales)
+
+    @cached_property
+    def key(self) -> str:
+        """Equal just for equal frames, and much quicker to compare than their rationals."""
+        return repr((self.box.names, self.box.sides, self.centre, self.scales))
 
     @property
     def dimension(self) -> int:

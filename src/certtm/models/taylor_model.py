@@ -201,6 +201,8 @@ class TaylorModel:
         """Another model, or a formula or number, in this model's frame."""
         if not isinstance(other, TaylorModel):
             return self._enclosure.of_formula(other)
+        if other._frame is self._frame or other._frame.key == self._frame.key:
+            return other._enclosure
         if other.box.names != self.box.names or other.box.sides != self.box.sides:
             if dict(other.box) != dict(self.box):
                 raise InputError(f"the models are on different boxes, {self.box} and {other.box}; use restrict")

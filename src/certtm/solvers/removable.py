@@ -32,7 +32,7 @@ class Canceller:
     """Cancels for one expansion. It keeps the expansions about each zero, so nested quotients share them."""
 
     def __init__(self) -> None:
-        self._about: dict[tuple[object, ...], Expansion] = {}
+        self._about: dict[tuple[str, int], Expansion] = {}
         self._depth = 0
 
     def __call__(self, expansion: Expansion, term: Expr) -> UnitModel:
@@ -100,7 +100,7 @@ class Canceller:
         """y·sin(x)/x is y·(sin(x)/x): pair the factors that are in the same variables."""
         above, below = map(_factors, term.args)
         groups = dict.fromkeys(factor.names for factor in above + below)
-        if len(groups) == 1:
+        if len(groups.keys() - {frozenset()}) <= 1:
             return None
 
         def product(factors: list[Expr], names: frozenset[str]) -> Expr:
@@ -113,7 +113,7 @@ class Canceller:
             return None  # another pairing might cancel
 
     def _expansion(self, frame: Frame, order: int) -> Expansion:
-        key = (frame.box.names, frame.box.sides, frame.centre, frame.scales, order)
+        key = (frame.key, order)
         if key not in self._about:
             self._about[key] = Expansion(frame, order, cancel=self)
         return self._about[key]

@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import arb
 
-from certtm.arith.balls import ONE, ZERO, binary_exponent
+from certtm.arith.balls import ONE, UNIT, ZERO, binary_exponent
 from certtm.arith.budget import Budget
 from certtm.arith.errors import FixpointError, Undecided
 from certtm.arith.interval import Interval, symmetric
@@ -115,7 +115,12 @@ def _attempt(expander: Expander, frame: Frame, order: int, guard: int, floats: b
     values: Interval = polynomial_range(
         tail, whole.sides, rtol=2e-4 if frame.dimension == 1 else 0.1, atol=whole.radius / 4
     )
-    model = TaylorModel.from_unit(frame, head, values + symmetric(whole.radius))
+    remainder = values + symmetric(whole.radius)
+    if frame.dimension == 1 and whole.contact >= whole.order and (values.lo.is_zero() or values.hi.is_zero()):
+        # The rest is a multiple of the top monomial, so an error of one sign can keep 0 as an end.
+        rest = tail.from_terms(1, whole.order, {(whole.order,): UNIT * whole.radius})
+        remainder = remainder.intersection(polynomial_range(tail + rest, whole.sides, atol=4 * whole.radius, work=20))
+    model = TaylorModel.from_unit(frame, head, remainder)
     return _Attempt(model, guard, tail, values.width, whole.radius, whole.polynomial.blur())
 
 
