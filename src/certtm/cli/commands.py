@@ -1,0 +1,188 @@
+"""What each command does with its words and options."""
+
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from certtm.arith.errors import BudgetError, CerttmError, FixpointError, InputError
+from certtm.arith.limits import whole_number
+from certtm.cli import reports
+from certtm.cli.arguments import assignments, split_at_commas
+from certtm.cli.executors import executor_for
+from certtm.cli.watching import clear_progress, interrupted, stopping_gently
+from certtm.expr.graph import Expr
+from certtm.expr.reading import as_constant, as_expr
+from certtm.formats.coq import to_coq
+from certtm.formats.files import check_writable, write_whole
+from certtm.formats.fpcore import read_fpcore
+from certtm.formats.json import dumps
+from certtm.formats.plot import picture_format, plot
+from certtm.series.expansion import series
+from certtm.series.intervals import Intervals
+from certtm.series.zero_centred import ZeroCentred
+from certtm.solvers.bound import bound
+from certtm.solvers.integrate import integrate
+from certtm.solvers.model import model
+from certtm.solvers.ode import solve_ivp
+from certtm.solvers.prove import prove
+
+DONE, REFUTED, BAD_INPUT, UNSETTLED, INTERRUPTED = 0, 1, 2, 3, 130
+_DOMAINS: dict[str | None, Any] = {None: None, "zero-centred": ZeroCentred(), "intervals": Intervals()}
+_EQUATION = re.compile(r"\s*(\w+)\s*(['\u2032\u2019]+)\s*=(.*)", re.DOTALL)
+_SERIES_ORDER = 8
+
+
+def exit_code(error: CerttmError) -> int:
+    return UNSETTLED if isinstance(error, BudgetError | FixpointError) else BAD_INPUT
+
+
+def _show(options: Namespace, result: Any, text: str | None = None) -> None:
+    clear_progress()
+    print(dumps(result) if options.json else str(result) if text is None else text, flush=True)
+
+
+@contextmanager
+def _working(options: Namespace) -> Iterator[dict[str, Any]]:
+    """Checks the output files, and gives the keywords of a search. If the work fails, it shows the valid part."""
+    if getattr(options, "coq", None) is not None:
+        check_writable(options.coq)
+    if getattr(options, "plot", None) is not None:
+        picture_format(options.plot)
+    try:
+        jobs, scheduler = getattr(options, "jobs", None), getattr(options, "scheduler", None)
+        with executor_for(jobs, scheduler) as executor, stopping_gently():
+            yield {"timeout": options.timeout} | ({} if executor is None else {"executor": executor})
+    except CerttmError as error:
+        if error.partial is not None:
+            _show(options, error.partial)
+        raise
+
+
+def _model(options: Namespace) -> int:
+    formula, box = options.words[0], assignments(options.words[1:])
+    words = [part for word in options.center or () for part in split_at_commas(word)]
+    center = None if not words else words[0] if len(words) == 1 and "=" not in words[0] else assignments(words)
+    with _working(options) as limits:
+        found = model(
+            formula, box, options.order, options.tol, center, options.prec, _DOMAINS[options.errors], **limits
+        )
+    _show(options, found)
+    if options.plot is not None:
+        plot(found, options.plot, f=formula)
+    if options.coq is not None:
+        write_whole(options.coq, to_coq(found, formula, timeout=options.timeout).encode())
+    return DONE
+
+
+def _series(options: Namespace) -> int:
+    expansion = series(options.words[0], assignments(options.words[1:]), options.prec)
+    order = _SERIES_ORDER if options.order is None else options.order
+    terms = expansion.terms(order)
+    listed = [
+        {"powers": dict(zip(expansion.names, powers, strict=True)), "coefficient": c} for powers, c in terms.items()
+    ]
+    _show(options, {"series": expansion, "order": order, "terms": listed}, reports.series_text(expansion, order))
+    return DONE
+
+
+def _bound(options: Namespace) -> int:
+    first, *rest = options.words
+    if re.search(r"\.[A-Za-z]{2}\w*$", first) or (not rest and len(first) < 250 and Path(first).is_file()):
+        return _bound_cores(options, Path(first))
+    if options.name is not None:
+        raise InputError("--name picks a core of an FPCore file, and no file is given")
+    with _working(options) as limits:
+        found = bound(first, assignments(rest), options.tol, options.rtol, given=options.given, **limits)
+    _show(options, found)
+    return DONE
+
+
+def _bound_cores(options: Namespace, file: Path) -> int:
+    """One line for each core. A core that cannot be treated says why, and does not stop the others."""
+    if options.words[1:] or options.given:
+        raise InputError("give one FPCore file and no ranges or hypotheses: a core's box is its :pre")
+    cores = [core for core in read_fpcore(file) if options.name in (None, core.name, core.identifier or core.name)]
+    if not cores:
+        raise InputError(f"{file} has no core" + ("" if options.name is None else f" named {options.name!r}"))
+    rows, codes = [], []
+    with _working(options) as limits:
+        for core in cores:
+            try:
+                found, problem, code = core.bound(options.tol, options.rtol, **limits), None, DONE
+            except CerttmError as error:
+                found, problem, code = error.partial, str(error), exit_code(error)
+            rows.append({"name": core.name, "bound": found, "problem": problem})
+            codes.append(code)
+            if not options.json:
+                _show(options, None, reports.core_line(core.name, found, problem, bool(options.tol or options.rtol)))
+            if interrupted():
+                codes.append(UNSETTLED)
+                break
+    if options.json:
+        _show(options, rows)
+    elif len(cores) > 1:
+        print(f"{codes.count(DONE)} of {len(cores)} cores have their range", file=sys.stderr)
+    return UNSETTLED if UNSETTLED in codes else min(codes)
+
+
+def _prove(options: Namespace) -> int:
+    with _working(options) as limits:
+        verdict = prove(options.words[0], assignments(options.words[1:]), given=options.given, **limits)
+    _show(options, verdict)
+    if options.coq is not None and verdict.proved:
+        write_whole(options.coq, to_coq(verdict, timeout=options.timeout).encode())
+    elif options.coq is not None:
+        print(f"certtm: {options.coq} is not written, since the claim is not proved", file=sys.stderr)
+    return {"proved": DONE, "refuted": REFUTED, "unknown": UNSETTLED}[verdict.status]
+
+
+def _integrate(options: Namespace) -> int:
+    with _working(options) as limits:
+        found = integrate(options.words[0], assignments(options.words[1:]), options.tol, **limits)
+    _show(options, found)
+    return DONE
+
+
+def _ode(options: Namespace) -> int:
+    rhs: dict[str, str] = {}
+    for match in filter(None, map(_EQUATION.fullmatch, options.words)):
+        name, primes, formula = match.groups()
+        if len(primes) > 1:
+            raise InputError(f'write an equation of higher order as a system, such as "{name}\'=v" "v\'=..."')
+        if name in rhs:
+            raise InputError(f"{name} has two equations")
+        rhs[name] = formula
+    if not rhs:
+        raise InputError('there is no equation; write one in double quotes, such as "y\'=-y"')
+    initial, times = assignments([word for word in options.words if not _EQUATION.fullmatch(word)]), _times(options)
+    with _working(options) as limits:
+        flow = solve_ivp(rhs, initial, (options.start, options.to), options.tol, **limits)
+    table = [(time, flow(time)) for time in times]
+    stored = {"flow": flow, "table": [{"time": time, "state": state} for time, state in table]} if table else flow
+    _show(options, stored, reports.flow_text(flow, table))
+    if options.plot is not None:
+        plot(flow, options.plot)
+    return DONE
+
+
+def _times(options: Namespace) -> list[Expr]:
+    start, end = as_constant(options.start, "--from"), as_constant(options.to, "--to")
+    times = [as_constant(text, "a time") for text in split_at_commas(options.times)] if options.times else []
+    if options.table is not None:
+        steps = whole_number(options.table, "--table", 1, 100_000)
+        times += [start, *(start + as_expr(k) / steps * (end - start) for k in range(1, steps)), end]
+    return times
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "model": _model,
+    "series": _series,
+    "bound": _bound,
+    "prove": _prove,
+    "integrate": _integrate,
+    "ode": _ode,
+}
