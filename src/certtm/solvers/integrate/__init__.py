@@ -20,17 +20,16 @@ from certtm.arith.interval import Interval, spanning
 from certtm.arith.precision import precision
 from certtm.expr.differentiation import without_derivatives
 from certtm.expr.evaluation import enclose
-from certtm.expr.graph import Expr, Op, node
+from certtm.expr.graph import Expr, Op, node, number
 from certtm.expr.printing import brief
 from certtm.expr.reading import as_formula, as_tolerance
 from certtm.expr.region import Region, as_region
 from certtm.expr.traversal import postorder, substitute
 from certtm.solvers.integrate.effort import Effort
-from certtm.solvers.integrate.ends import rational_cells
+from certtm.solvers.integrate.inner import elementary_forms
 from certtm.solvers.integrate.separation import Part, separated
 from certtm.solvers.integrate.subdivision import Subdivision
 from certtm.solvers.parallel import Workers
-from certtm.solvers.surrogate import elementary
 
 __all__ = ["integrate"]
 
@@ -58,24 +57,28 @@ def integrate(f: Any, box: Any, tol: Any = None, *, timeout: Any = None, executo
     budget = Budget(timeout)
     effort, workers = Effort(budget, _WORK if budget.remaining() == math.inf else math.inf), Workers(executor, budget)
     ranged, parameters = _without_parameters(region, box)
-    integral: Part | None = None
+    best: Interval | None = None
     try:
-        for noise in _noise_levels(formula, region, tolerance):
-            plain = substitute(elementary(formula, region.outer(), noise, budget), parameters)
-            integral = _as_part(plain, ranged, effort, workers)
-            integral.start()
-            if tolerance is None:
-                return _to_default_digits(integral, _typical_mass(plain, ranged), effort)
-            with precision(64):
-                goal = spanning(tolerance, tolerance).lo
-            integral.narrow(goal)
-            if _value(integral).width <= goal:
-                return _value(integral)
+        for plain, inner in elementary_forms(formula, region, _noise(region, tolerance), budget):
+            over = Region((*ranged.names, *inner), ranged.ends + ((number(0), number(1)),) * len(inner))
+            plain = substitute(plain, parameters)
+            integral = _as_part(plain, over, effort, workers)
+            try:
+                integral.start()
+                met = (
+                    _narrowed(integral, tolerance)
+                    if tolerance is not None
+                    else _to_digits(integral, plain, over, effort)
+                )
+            finally:
+                if (value := integral.value) is not None:
+                    best = value if best is None else best.intersection(value)
+            if best is not None and (met or (tolerance is None and without_derivatives(formula).elementary)):
+                return best
         raise BudgetError(_why_not_narrower(formula))
     except BudgetError as error:
-        partial = None if integral is None else integral.value
-        reached = "" if partial is None else f" (the integral is in {partial:.17})"
-        raise BudgetError(f"{error}{reached}", partial) from None
+        reached = "" if best is None else f" (the integral is in {best:.17})"
+        raise BudgetError(f"{error}{reached}", best) from None
     except DomainError as error:
         raise _refusal(error, formula, region) from None
 
@@ -96,42 +99,50 @@ def _without_parameters(region: Region, box: Any) -> tuple[Region, dict[Expr, Ex
 
 def _as_part(formula: Expr, region: Region, effort: Effort, workers: Workers) -> Part:
     def whole(operand: Expr, over: Region) -> Part:
-        return Subdivision(rational_cells(operand, over), effort, workers)
+        return Subdivision(operand, over, effort, workers)
 
     # Noise depends on every variable without naming any, so nothing that holds it separates.
     noisy = any(term.op is Op.NOISE for term in postorder(formula))
     return whole(formula, region) if noisy else separated(formula, region, whole)
 
 
-def _noise_levels(formula: Expr, region: Region, tol: fmpq | None) -> list[fmpq]:
-    """How closely to approximate inner integrals and fixpoints, in each attempt."""
-    if without_derivatives(formula).elementary:
-        return [fmpq(1)]
-    level = fmpq(1, 10**18) if tol is None else tol / max(_volume(region.outer()), fmpq(1)) / 2**10
-    return [level, level / 2**128]
+def _noise(region: Region, tol: fmpq | None) -> fmpq:
+    """How closely to approximate inner integrals and fixpoints."""
+    return fmpq(1, 10**18) if tol is None else tol / max(_volume(region.outer()), fmpq(1)) / 2**10
 
 
-def _to_default_digits(integral: Part, typical: arb, effort: Effort) -> Interval:
-    """A few digits first, to learn the size of the answer. The rest are given up if they take too long."""
+def _narrowed(integral: Part, tol: fmpq) -> bool:
+    """Whether the tolerance could be met."""
+    with precision(64):
+        goal = spanning(tol, tol).lo
+    integral.narrow(goal)
+    return _value(integral).width <= goal
+
+
+def _to_digits(integral: Part, formula: Expr, region: Region, effort: Effort) -> bool:
+    """A few digits first, to learn the size of the answer. The rest are given up if they take too long.
+
+    False means that balls or noise allow no more.
+    """
+    typical = _typical_mass(formula, region)
     for digits in (_FEWEST_DIGITS, _DIGITS[min(integral.dimension, len(_DIGITS)) - 1]):
         try:
             while True:
                 value = _value(integral)
                 with precision(64):
                     size = max(value.magnitude, (max(typical, integral.mass()) / _CANCELLATION).upper())
-                    goal = (size / 10**digits).lower()
-                    if value.width <= goal:
+                    if value.width <= size / 10**digits:
                         break
-                    goal = (goal / 2).lower()
+                    goal = (size / 10**digits / 2).lower()
                 integral.narrow(goal)
-                if _value(integral).width > goal:  # balls in the formula allow no more
-                    return _value(integral)
+                if _value(integral).width > goal:
+                    return False
         except BudgetError:
             if digits == _FEWEST_DIGITS or effort.budget.spent():
                 raise
         if effort.limit < math.inf:
             effort.limit = 2 * effort.done + _WORK_FOR_DIGITS
-    return _value(integral)
+    return True
 
 
 def _typical_mass(formula: Expr, region: Region) -> arb:
@@ -172,7 +183,11 @@ def _why_not_narrower(formula: Expr) -> str:
 def _refusal(error: DomainError, formula: Expr, region: Region) -> DomainError:
     """With a witness in every variable, though the fault was found in a factor that has only some."""
     box = region.outer()
-    witness = None if error.witness is None else box.named(box.midpoint()) | error.witness
+    witness = (
+        None
+        if error.witness is None
+        else {name: error.witness.get(name, x) for name, x in box.named(box.midpoint()).items()}
+    )
     message = (
         f"cannot integrate {brief(formula)}: {error}. The integrand must be defined on the whole closed box, "
         "so an improper integral is refused even if it converges"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from flint import acb, arb, fmpq
 
-from certtm.arith.balls import UNIT, ZERO, binary_exponent
+from certtm.arith.balls import ONE, UNIT, ZERO, binary_exponent
 from certtm.arith.box import Box, Side
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import BudgetError, DomainError, Undecided
 from certtm.arith.interval import Interval, around, spanning
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.precision import precision
@@ -68,7 +68,7 @@ def assessed(cells: list[Cell], target: arb | None, effort: Effort) -> list[Cell
 
 
 def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cell | list[kinks.Piece]:
-    box, formula = cell.box, cell.formula
+    box, formula, crowded = cell.box, cell.formula, cell.crowding >= _CROWDED * len(cell.box)
     volume = math.prod((hi - lo for lo, hi in box.sides), start=fmpq(1))
     with precision(64):
         error = None if target is None or volume == 0 else (target / arb(2 * volume)).lower()  # allowed in the mean
@@ -81,26 +81,28 @@ def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cel
                 if not isinstance(failure, Undecided):
                     raise
                 look_for_fault(formula, box, effort)
+            elif unfold and (pieces := kinks.unfolded(formula, box, ONE, False, effort)):
+                return pieces  # which leave out the parts of no weight, where a branch may be undefined
             return replace(cell, doubt=str(failure), spare=False)
         mean = found[formula]
         cell = Cell(kinks.resolved(formula, found), box, True, cell.cuts, cell.crowding, spare=True)
         if error is not None and mean.width > error:
-            pieces = kinks.unfolded(cell.formula, box, effort) if unfold else None
+            pieces = kinks.unfolded(cell.formula, box, error / mean.width, crowded, effort) if unfold else None
             if pieces is not None:
                 return pieces
-            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), found.modelled, effort)
+            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), found.modelled or crowded, effort)
             cell = replace(cell, settled=bool(blur > error and mean.width < 3 * blur))
         return replace(cell, value=mean * spanning(volume, volume))
 
 
-def _by_a_rule(cell: Cell, mean: Interval, error: arb, modelled: bool, effort: Effort) -> tuple[Cell, Interval]:
+def _by_a_rule(cell: Cell, mean: Interval, error: arb, model: bool, effort: Effort) -> tuple[Cell, Interval]:
     """A narrower mean, and the cell with a note of how to go on."""
     box, tape = cell.box, tape_of(cell.formula, cell.box.names)
     planned = gauss.plan(tape, box, error / 2, effort)
     axes = [axis for axis in planned if axis is not None]
     if len(axes) == len(box):
         cell = replace(cell, spare=False, axis=max(range(len(box)), key=lambda k: axes[k].nodes))
-        if gauss.affordable(axes) and (ball := gauss.mean(tape, box, axes, effort)).is_finite():
+        if gauss.affordable(axes, len(cell.cuts)) and (ball := gauss.mean(tape, box, axes, effort)).is_finite():
             mean = mean.intersection(around(ball))
             cell = replace(cell, spare=bool(mean.width <= 2 * error))
         return cell, mean
@@ -108,7 +110,7 @@ def _by_a_rule(cell: Cell, mean: Interval, error: arb, modelled: bool, effort: E
     stuck = [k for k, axis in enumerate(planned) if axis is None]
     freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
     # A Taylor model is dear, and gains nothing at an isolated singularity, where bisection does well.
-    if modelled or not tape.continuable or cell.crowding >= _CROWDED * len(box):
+    if model or not tape.continuable:
         with suppress(DomainError):
             mean = mean.intersection(taylor.mean(cell.formula, box, error, effort))
     return replace(cell, stuck=True, spare=False, axis=_widest(cell, freeing or stuck)), mean
@@ -137,8 +139,8 @@ def _probe(tape: Tape, box: Box, error: arb | None) -> tuple[int, arb]:
             if tape.blurred and before is not None and 2 * radius > before:
                 return bits, radius
             missing = 0 if tape.blurred else binary_exponent(radius) - binary_exponent(error)
-            before, bits = radius, bits + min(64 * (max(missing + 24, 0) // 64 + 1), max(bits, _MOST_CANCELLATION))
-    return least, ZERO
+            before, bits = radius, bits + min(64 * (max(missing + 24, 0) // 64 + 1), max(bits // 4, _MOST_CANCELLATION))
+    raise BudgetError(f"this needs more than the limit of {MAX_PRECISION:,} bits of precision; raise the tolerance")
 
 
 def _analytic(tape: Tape, box: Box) -> bool:

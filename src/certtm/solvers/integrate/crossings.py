@@ -1,6 +1,5 @@
 """The zeros of a switch in several variables, as the graph of a formula."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 from flint import arb, fmpq
@@ -42,28 +41,37 @@ _INVERSES = {
 class Crossing(NamedTuple):
     """On the cell, the switch has the sign of sign·(variable - root), and the root is free of the variable.
 
-    If there is a `factor`, it is positive, and |switch| = factor·|variable - root|.
+    That holds at least `margin` away from the root. If there is a `factor`, it is positive, and
+    |switch| = factor·|variable - root|.
     """
 
     variable: Expr
     root: Expr
     sign: int
     factor: Expr | None
+    margin: fmpq | int = 0  # at most an eighth of the side
+
+
+class NoClosedForm(Undecided):
+    """A smaller cell would not help."""
 
 
 def crossing(g: Expr, box: Box, effort: Effort) -> Crossing:
-    """The simplest graph. Raises `Undecided` if no variable can be solved for on so wide a cell."""
-    sides, found = box.intervals(), []
+    """The simplest graph. Raises `Undecided` if no variable can be solved for on this cell."""
+    sides, found, hopeless = box.intervals(), [], True
     enclose(g, sides)  # so it has no 0/0, and `partial` is its derivative
     for name in sorted(g.names):
         effort.spend(200 + 50 * len(terms_of(g)))
-        with suppress(DomainError):
+        try:
             solved = _solved(g, graph.node(Op.VARIABLE, (), name), number(box.sides[box.names.index(name)][0]), sides)
             values, side = enclose(solved.root, sides), sides[name]
-            faces_met = (values.lo < side.lo) + (values.hi > side.hi)
-            found.append(((faces_met, len(terms_of(solved.root))), solved))
+        except DomainError as failure:
+            hopeless = hopeless and isinstance(failure, NoClosedForm)
+            continue
+        faces_met = (values.lo < side.lo) + (values.hi > side.hi)
+        found.append(((faces_met, len(terms_of(solved.root))), solved))
     if not found:
-        raise Undecided("a switch cannot be solved for any variable")
+        raise (NoClosedForm if hopeless else Undecided)("a switch cannot be solved for any variable")
     return min(found, key=lambda pair: pair[0])[1]
 
 
@@ -126,7 +134,7 @@ def _completed_square(
     """The inner term is the slope, and comes first: for a quadratic, slope² - 2·bend·term is free of y."""
     bend = partial(slope, y.data)
     if y.data in bend.names:
-        raise Undecided("the variable occurs twice")
+        raise NoClosedForm("the variable occurs twice")
     root, ratio = _power_undone(slope, 2, substitute(slope**2 + 2 * bend * (level - term), {y: start}), sides)
     return slope, root, ratio / (2 * bend)
 
@@ -146,4 +154,5 @@ def _inverted(term: Expr, level: Expr, sides: _Sides) -> tuple[Expr, Expr]:
         if k is not None and (turns - k).magnitude < 0.5:
             sign = -1 if k % 2 else 1
             return graph.PI * number(k - phase) + sign * graph.call(ASIN, level), number(sign)
-    raise Undecided("a function around the variable has no inverse here")
+    invertible = function is SIN or function is COS or function.exponent is not None
+    raise (Undecided if invertible else NoClosedForm)("a function around the variable has no inverse here")

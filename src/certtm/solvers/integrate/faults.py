@@ -14,6 +14,7 @@ from certtm.expr.evaluation import enclose, enclose_exactly
 from certtm.expr.graph import Expr, Op, call
 from certtm.expr.printing import brief
 from certtm.functions.elementary import COS, TAN
+from certtm.functions.powers import ABS, CBRT, SQRT
 from certtm.solvers.integrate.effort import Effort
 from certtm.solvers.integrate.ranges import ranges, terms_of
 from certtm.solvers.integrate.zeros import strict_sign
@@ -65,7 +66,7 @@ def _factors(term: Expr) -> Iterator[Expr]:
     stack = [term]
     while stack:
         factor = stack.pop()
-        if factor.op is Op.MUL or (factor.op is Op.POWER and factor.data > 0):
+        if factor.op is Op.MUL or (factor.op is Op.POWER and factor.data > 0) or factor.data in (ABS, CBRT, SQRT):
             stack += factor.args
         else:
             yield factor

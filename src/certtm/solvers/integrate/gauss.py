@@ -60,11 +60,13 @@ def plan(tape: Tape, box: Box, error: arb, effort: Effort) -> list[Axis | None]:
     return axes
 
 
-def affordable(axes: Sequence[Axis]) -> bool:
-    """Whether to apply a plan, rather than to split the box."""
+def affordable(axes: Sequence[Axis], depth: int) -> bool:
+    """Whether to apply a plan, rather than to split a box that has been split `depth` times."""
     points = math.prod(axis.nodes for axis in axes)
-    cramped = any(axis.ellipse == _ELLIPSES[0] and axis.nodes > 8 for axis in axes)  # so halves would need far fewer
-    most = max(128, min(working_precision() // 8, 4096))  # a rule costs n² to compute
+    # In several variables a narrow ellipse means a singularity nearby, and halves would need far fewer points.
+    cramped = any(axis.ellipse == _ELLIPSES[0] and axis.nodes > 8 for axis in axes)
+    # A rule costs n² to compute, which a long one repays only over many cells.
+    most = max(128 if depth < 6 or working_precision() > 256 else 512, min(working_precision() // 8, 4096))
     return max(axis.nodes for axis in axes) <= most and points <= (_CHUNK if cramped else _MOST_POINTS)
 
 

@@ -15,9 +15,13 @@ from certtm.arith.interval import Interval, between
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
+from certtm.expr.graph import Expr
+from certtm.expr.region import Region
 from certtm.solvers.integrate.cell import Cell, assessed, refined
 from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.integrate.ends import rational_cells
 from certtm.solvers.integrate.faults import near
+from certtm.solvers.integrate.tape import tape_of
 from certtm.solvers.parallel import Workers
 
 _SLICE = 300_000  # the work between two reports, and of one task on a worker
@@ -28,15 +32,26 @@ _DEEPEST_DOUBT = 160  # splits of a cell that has no value, beyond those that br
 class Subdivision:
     """An integral as a sum over cells. `value` holds it once every cell has one."""
 
-    def __init__(self, cells: list[Cell], effort: Effort, workers: Workers) -> None:
-        self._cells, self._effort, self._workers = cells, effort, workers
-        self.dimension = len(cells[0].box)
+    def __init__(self, formula: Expr, region: Region, effort: Effort, workers: Workers) -> None:
+        self._formula, self._effort, self._workers = formula, effort, workers
+        self._cells = rational_cells(formula, region)
+        self._blurred = any(tape_of(cell.formula, region.names).blurred for cell in self._cells)
+        self.dimension = len(region.names)
         self.value: Interval | None = None
 
     def start(self) -> None:
         """Prove that the integrand is defined, and find a first enclosure."""
-        self._cells = assessed(self._cells, None, self._effort)
-        self._work(None, None)
+        first = self._cells
+        try:
+            self._cells = assessed(first, None, self._effort)
+            self._work(None, None)
+        except DomainError as error:
+            box, witness = first[0].box, error.witness or {}
+            point = tuple(fmpq(*witness[name].as_integer_ratio()) for name in box.names if name in witness)
+            # At an irrational end the subterm at fault is written in other variables, which would only confuse.
+            if len(point) == len(box) and any(c.formula is not self._formula and c.box.holds(point) for c in first):
+                raise DomainError(f"it cannot be shown to be defined {near(box, point)}", witness) from None
+            raise
 
     def mass(self) -> arb:
         """A lower bound of the integral of |f|."""
@@ -50,12 +65,14 @@ class Subdivision:
             with precision(64):
                 values = [(cell.settled, cell.value.width) for cell in self._cells if cell.value is not None]
                 fixed, loose = (sum((w for settled, w in values if settled is kind), ZERO) for kind in (True, False))
-                allowed = (goal * 0.99 - fixed if fixed < goal * 0.98 else fixed / 64).lower()
+                allowed = (goal * 0.99 - fixed if fixed < goal * 0.98 else fixed / 4).lower()
                 if not loose > allowed:
                     return
                 widest = max(width for settled, width in values if not settled)
                 # Cells that the threshold was kept for add up to too much, so it falls in proportion.
                 threshold = (threshold / 2 if widest > threshold else widest * allowed / loose / 2).lower()
+                if self._blurred:  # by small steps, to notice when the balls are all that is left
+                    threshold = max(threshold, (widest / 16).lower())
             self._work(threshold, allowed)
 
     def _work(self, threshold: arb | None, goal: arb | None) -> None:

@@ -89,7 +89,8 @@ def _on_reals(term: Expr) -> _Operation:
     if term.op is Op.POWER:
         return _power(term.data, ONE)
     if term.op is Op.CALL:
-        return np.frompyfunc(term.data.value, 1, 1)
+        elementwise: _Operation = np.frompyfunc(term.data.value, 1, 1)
+        return elementwise
     return _RING.get(term.op) or np.frompyfunc(arb.min if term.op is Op.MIN else arb.max, 2, 1)
 
 

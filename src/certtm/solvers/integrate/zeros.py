@@ -1,4 +1,6 @@
-"""Where a switch in one variable changes sign. `Undecided` is raised if that cannot be told on so wide a cell."""
+"""The sign of a switch. `Undecided` is raised if it cannot be told on so wide a cell."""
+
+from itertools import product
 
 from flint import arb, fmpq
 
@@ -13,6 +15,8 @@ from certtm.expr.graph import Expr
 from certtm.solvers.integrate.effort import Effort
 from certtm.solvers.integrate.ranges import terms_of
 from certtm.solvers.integrate.tape import tape_of
+
+_MOST_CORNER_VARIABLES = 6
 
 
 def runs_of_sign(g: Expr, name: str, side: Side, effort: Effort) -> list[tuple[Side, int]]:
@@ -40,6 +44,26 @@ def runs_of_sign(g: Expr, name: str, side: Side, effort: Effort) -> list[tuple[S
         raise Undecided("the zero of a switch is too uncertain to cut out")
     runs = [((lo, below), -rising), ((below, above), 0), ((above, hi), rising)]
     return [(part, sign) for part, sign in runs if part[0] < part[1]]
+
+
+def weak_sign(g: Expr, box: Box, effort: Effort) -> int:
+    """1 if g is proved >= 0 on the box, -1 if <= 0, and otherwise 0."""
+    names = sorted(g.names)
+    effort.spend(10 * len(terms_of(g)) * (1 + len(names)))
+    values = enclose(g, box.intervals())
+    if values.lo >= 0 or values.hi <= 0:
+        return 1 if values.lo >= 0 else -1
+    if not 1 < len(names) <= _MOST_CORNER_VARIABLES or any(name in partial(g, name).names for name in names):
+        return 0
+    # It is affine in each variable, so its extremes are at corners.
+    signs = {1, -1}
+    for corner in product(*(box.sides[box.names.index(name)] for name in names)):
+        effort.spend(10 * len(terms_of(g)))
+        values = as_interval(enclose_exactly(g, Box.at(names, corner)))
+        signs -= {sign for sign, broken in ((1, values.lo < 0), (-1, values.hi > 0)) if broken}
+        if not signs:
+            return 0
+    return max(signs)
 
 
 def _likely_zero(g: Expr, slope: Expr, name: str, side: Side, rising: int) -> fmpq:
