@@ -136,6 +136,13 @@ SOLUTIONS = {  # formula, solution, box, order, and the most that the radius may
         40,
         2,
     ),
+    "removable in a loop": (
+        fixpoint(lambda u: x + twice(u / x)),
+        lambda p: real(p) * mpmath.hyp0f1(2, real(p)),
+        {"x": (-3, 3)},
+        10,
+        2,
+    ),
     "implicit": (fixpoint(lambda u: 1 + x * u**2), "2/(1 + sqrt(1 - 4*x))", {"x": ("-0.2", "0.2")}, 20, 4),
     "implicit derivative": (
         fixpoint(lambda u: x + twice(x**2 * derivative(u, x, 2) + x * derivative(u, x))),
@@ -221,7 +228,7 @@ def test_feedback_is_checked_on_the_loops_with_no_integral(monkeypatch):
         assert bool(checked.pop()) == case.startswith("implicit")
 
 
-@pytest.mark.parametrize("body", [lambda u: x * u**2, lambda u: x * ct.exp(u), lambda u: 1 + x / (2 * u)])
+@pytest.mark.parametrize("body", [lambda u: x * u**2, lambda u: x * ct.exp(u), lambda u: 1 + x / (u / 2)])
 def test_feedback_passes_only_with_small_ranges(body):
     network = ct.series(fixpoint(body)).network
     with precision(64):
@@ -236,6 +243,9 @@ def test_feedback_passes_only_with_small_ranges(body):
         "1/(x - 1/2)",
         "0*log(x + 1/2)",
         "1/x",
+        "x + 0*(1/x)",
+        "1/(1 + (1/x)^2)",
+        fixpoint(lambda u: 1 + integral(x * (u / x), x)),
         "abs(x + 1/2)",
         "tan(2*x)",
         fixpoint(lambda u: 1 + integral(u + 0 * ct.log(2 - u), x)),

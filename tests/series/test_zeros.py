@@ -37,7 +37,9 @@ def test_leading_zeros(text, point, count):
     assert leading_zeros(ct.parse(text), "x", fmpq(point), 7) == count
 
 
-@pytest.mark.parametrize("text", ["sqrt(x)", "1/x", "abs(x)", "0*log(x)", "x*sin(1/x)", "x/(x - x)", "max(x, 0)"])
+@pytest.mark.parametrize(
+    "text", ["sqrt(x)", "1/x", "x*(1/x)", "abs(x)", "0*log(x)", "x*sin(1/x)", "x/(x - x)", "max(x, 0)"]
+)
 def test_no_count_where_the_formula_is_not_analytic(text):
     with pytest.raises(Undecided):
         leading_zeros(ct.parse(text), "x", fmpq(0), 3)

@@ -7,7 +7,7 @@ from flint import arb
 from certtm.arith.balls import ZERO, binary_exponent, finite
 from certtm.arith.box import Box
 from certtm.arith.budget import Budget
-from certtm.arith.errors import DomainError, FixpointError, InputError, Undecided
+from certtm.arith.errors import FixpointError, InputError, Undecided
 from certtm.arith.interval import around, spanning
 from certtm.arith.limits import MAX_PRECISION, check_order, check_terms
 from certtm.arith.precision import precision
@@ -41,18 +41,16 @@ def pinched_terms(
     """
     if not isinstance(domain, ErrorDomain) or isinstance(domain, type):
         raise InputError(f"errors must be an error domain such as ct.Intervals(), not {domain!r:.50}")
-    network, (root, pole) = expansion.network, expansion.network.root
+    network, root = expansion.network, expansion.network.root.node
     check_terms(len(root.axes), check_order(order))
     missing = variables_of(expansion.formula).difference(box.names)
     if missing:
         raise InputError(f"the variable {min(missing)} has no range or value")
-    if any(pole):
-        raise DomainError(f"{expansion!r} may have a pole, and so has no Taylor model")
     try:
         terms = _Search(network, box, order, domain, budget or Budget()).run()
     except (Undecided, FixpointError) as error:
         raise type(error)(f"on {box}: {error}") from None
-    powers = ((dict(zip(network.names, unpack(key, len(pole)), strict=True)), ball) for key, ball in terms.items())
+    powers = ((dict(zip(network.names, unpack(key, len(root.low)), strict=True)), ball) for key, ball in terms.items())
     return {tuple(alpha.get(name, 0) for name in box.names): ball for alpha, ball in powers}
 
 
@@ -69,6 +67,8 @@ class _Search:
         self.implicit: list[Node] = []
 
     def run(self) -> dict[Key, arb]:
+        with precision(self.bits):
+            self.network.check_no_pole()
         self._fit_precision(self.first)
         with precision(self.bits):
             for unknown in self.network.unknowns:

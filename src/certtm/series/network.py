@@ -47,6 +47,16 @@ class Network:
         with precision(bits):
             self.root = self._build(formula)
             self._settle()
+            self.root = self._cancelled(*self.root)  # with what the definitions have now shown
+
+    def check_no_pole(self) -> None:
+        """Refuse a pole in any subterm. x·(1/x) has a series, but is not defined at 0: only a 0/0 is removable."""
+        for term, f in self._read.items():
+            if any(f.pole) and not self._removable(f):
+                raise Undecided(f"{brief(term)} has a pole, or a 0/0 that is not proved removable")
+
+    def _removable(self, f: Laurent) -> bool:
+        return min(minus(self.coefficients.valuation(f.node, min(max(f.pole), MAX_ORDER)), f.pole)) >= 0
 
     def _build(self, formula: Expr) -> Laurent:
         def known(term: Expr) -> bool:
@@ -166,7 +176,7 @@ class Network:
             return f.node
 
         def check() -> None:
-            if min(minus(self.coefficients.valuation(f.node, min(max(f.pole), MAX_ORDER)), f.pole)) < 0:
+            if not self._removable(f):
                 raise Undecided(f"{brief(term)} has a pole, or a 0/0 that is not proved removable")
 
         self._check(check)

@@ -7,7 +7,6 @@ from flint import fmpq
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.precision import DEFAULT_PRECISION, precision
 from certtm.expr.graph import Expr, Op, number
-from certtm.expr.printing import brief
 from certtm.series.network import Network
 
 
@@ -32,9 +31,8 @@ def _leading_zeros(formula: Expr, name: str, point: Expr, most: int) -> int | st
     with precision(DEFAULT_PRECISION):
         try:
             network = Network(formula, {name: point}, DEFAULT_PRECISION)
-            node, pole = network.root
-            if any(pole):
-                return f"{brief(formula)} may have a pole"
+            network.check_no_pole()
+            node = network.root.node
             if not node.axes:
                 return most if network.coefficients.sign(node, 0) == 0 else 0
             return min(most, *network.coefficients.valuation(node, most))
