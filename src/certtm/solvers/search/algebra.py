@@ -57,16 +57,15 @@ class Algebra:
         rest = p - factor * q
         return (factor, fmpq(0) if rest.is_zero() else rest.leading_coefficient()) if rest.is_constant() else None
 
-    def without_squares(self, term: Expr) -> Expr | None:
-        """A product of distinct factors that is negative wherever the subterm is, or None if nothing factors."""
+    def odd_factors(self, term: Expr) -> tuple[fmpq, list[Expr]] | None:
+        """A number and factors whose product has the subterm's sign where that is not 0; None if nothing factors."""
         if term not in self._forms or sum(map(len, self._forms[term])) > 200:
             return None
         top, bottom = self._forms[term]
         scale, factors = (top * bottom).factor()
         if len(factors) == 1 and factors[0][1] == 1:
             return None
-        odd = [self._formula(factor) for factor, times in factors if times % 2]
-        return reduce(graph.multiply, odd, graph.number(scale))
+        return scale, [self._formula(factor) for factor, times in factors if times % 2]
 
     def quadratic_form(self, term: Expr) -> list[list[fmpq]] | None:
         """The symmetric M with term = vᵀMv, where v is the atoms followed by 1, if the degree is at most 2."""

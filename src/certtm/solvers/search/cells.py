@@ -2,7 +2,7 @@
 
 import copy
 import heapq
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -21,13 +21,12 @@ from certtm.expr.printing import brief
 from certtm.solvers.search.local_bound import FLOAT_BITS, Estimate, estimate, most_order
 from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Incumbent, Problem
 from certtm.solvers.search.setting import Condition, partial_terms
+from certtm.solvers.search.touching import Closer
 
 _DOUBT_BITS = 200  # of subdivision in all, after which a formula is given up as not provably defined
 _LEVEL_BITS = 400  # the same for a proof
 _MOST_BLIND = 100
 _MOST_STUCK = 16
-
-Closer = Callable[[Box], bool]  # proves the aim outright on a cell where the formula is defined
 
 
 @dataclass(order=True)
@@ -39,6 +38,7 @@ class Cell:
     box: Box = field(compare=False)
     order: int = field(compare=False)
     bits: int = field(compare=False)
+    tame: bool = field(default=False, compare=False)  # models converge here, so intervals would add nothing
 
 
 class Cells:
@@ -55,6 +55,7 @@ class Cells:
         self.fault: DomainError | None = None
         self.order = self.depth = self.bits = 0
         self.touched = False
+        self.wild = 0  # cells on which a model did not converge
         self.work = 0.0
 
     @property
@@ -110,7 +111,7 @@ class Cells:
         live = _live_conditions(problem, box)
         if live is None:
             return []
-        cell = replace(cell, lower=max(cell.lower, _natural(problem, best.sign, box)))
+        cell = replace(cell, lower=cell.lower if cell.tame else max(cell.lower, _natural(problem, best.sign, box)))
         if aim.reaches(cell.lower, best.cutoff(aim)):
             return [cell]
 
@@ -126,6 +127,9 @@ class Cells:
         if aim.reaches(cell.lower, best.cutoff(aim)) or aim.fails(best.upper):
             return [cell]
 
+        # A hypothesis that holds only at an excluded end, as x^2 >= x does on (0, 1), is never ruled out by enclosures.
+        if len(box) == 1 and value is None and any(_fails_throughout(each, problem, box) for each in live):
+            return []
         if self._closer is not None and cell.lower > MINUS_INFINITY:
             self.work += 40 * problem.size
             if self._closer(box):
@@ -137,12 +141,17 @@ class Cells:
         order, bits = _next_model(cell, found, value, best.cutoff(aim), aim)
         sharper = bits > cell.bits and found.blur > found.radius
         longer = order >= 1.25 * cell.order and found.gain >= 2.5 and found.radius > found.blur
+        cell.tame = found.gain >= 1 and len(box) == 1
+        self.wild += not cell.tame
         if found.modelled and (sharper or longer):
             return [replace(cell, order=order, bits=bits)]
         axis = _widest(problem, box, cell.lower)
         if axis is None:  # a single point, where only precision helps
             return [replace(cell, bits=2 * cell.bits)]
-        return [Cell(cell.lower, cell.height - 1, half, order, bits) for half in _halves(box, axis, problem.outer)]
+        return [
+            Cell(cell.lower, cell.height - 1, half, order, bits, cell.tame)
+            for half in _halves(box, axis, problem.outer)
+        ]
 
     def _hopeless(self, cell: Cell, value: Interval | None, best: Incumbent, aim: Aim) -> bool:
         problem, box = best.problem, cell.box
@@ -160,7 +169,7 @@ class Cells:
             return True
         if aim.tolerance > 0:
             return spent >= (MAX_PRECISION if axis is None else 4096 + 4 * cell.bits)
-        if value is not None and value.lo <= aim.level <= value.hi and value.lo < value.hi:
+        if value is not None and value.lo <= aim.level <= value.hi:
             elsewhere = best.offer(tuple(lo + (hi - lo) * fmpq(19, 47) for lo, hi in box.sides), aim)
             if elsewhere is not None and elsewhere.lo <= aim.level <= elsewhere.hi:
                 self._blind += 1
@@ -185,6 +194,10 @@ def _live_conditions(problem: Problem, box: Box) -> list[Condition] | None:
         if not values.lo > 0:
             live.append(each)
     return live
+
+
+def _fails_throughout(condition: Condition, problem: Problem, box: Box) -> bool:
+    return Closer(-condition.formula, problem.setting, not condition.strict)(box)
 
 
 def _natural(problem: Problem, sign: int, box: Box) -> arb:
@@ -242,7 +255,7 @@ def _culprit(problem: Problem, box: Box) -> Expr:
             faulty.append(term)
             enclose(term, box.intervals())
             faulty.pop()
-    return faulty[-1] if faulty else problem.formula
+    return problem.sources.get(faulty[-1], faulty[-1]) if faulty else problem.formula
 
 
 def _widest(problem: Problem, box: Box, lower: arb) -> int | None:

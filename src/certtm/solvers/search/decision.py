@@ -23,6 +23,7 @@ from certtm.series.zeros import is_exactly_zero
 from certtm.solvers.search.algebra import Algebra, combination, semidefinite, summands
 from certtm.solvers.search.minimiser import SECOND, Means, Minimiser
 from certtm.solvers.search.problem import MINUS_INFINITY, Aim, Problem
+from certtm.solvers.search.relaxation import Relaxing
 from certtm.solvers.search.separable import separated, whole
 from certtm.solvers.search.setting import Setting, partial_terms, variable
 from certtm.solvers.search.touching import Closer
@@ -48,12 +49,12 @@ def decide(formula: Expr, strict: bool, setting: Setting, means: Means, work: fl
     return _decide(problem_of(formula, whole(formula, setting), means), strict, means, work)
 
 
-def _decide(problem: Problem, strict: bool, means: Means, work: float, rewriting: bool = True) -> Decision:
+def _decide(problem: Problem, strict: bool, means: Means, work: float) -> Decision:
     formula, setting = problem.formula, problem.setting
-    search, aim = Minimiser(problem, 1, Closer(formula, setting, strict)), Aim(ZERO, ZERO, strict)
+    search, aim = Relaxing(problem, 1, Closer(formula, setting, strict)), Aim(ZERO, ZERO, strict)
     decision = _run(search, aim, means, min(work, _FIRST_TRY))
-    if decision.holds is None and rewriting:
-        shortcut = _by_parts(problem, strict, means) or (None if strict else _by_algebra(problem, means))
+    if decision.holds is None:
+        shortcut = _by_parts(problem, strict, means) or _by_algebra(problem, strict, means)
         if shortcut is not None:
             return shortcut
     return decision if decision.holds is not None else _run(search, aim, means, work)
@@ -106,10 +107,12 @@ def _by_parts(problem: Problem, strict: bool, means: Means) -> Decision | None:
     return None
 
 
-def _by_algebra(problem: Problem, means: Means) -> Decision | None:
+def _by_algebra(problem: Problem, strict: bool, means: Means) -> Decision | None:
     """A proof of formula >= 0 from an identity. None of them says where the formula is defined, so that is added."""
     for lesser in _lesser_formulas(problem.formula):
-        proof = _from_form(lesser, problem.setting, means)
+        if means.spent():
+            break
+        proof = _from_form(lesser, strict, problem.setting, means)
         if proof is not None:
             defined = _run(Minimiser(problem), Aim(ZERO, MINUS_INFINITY, True), means, float("inf"))
             return replace(proof, algebraic=True) if defined.holds else None
@@ -129,28 +132,35 @@ def _lesser_formulas(formula: Expr) -> Iterator[Expr]:
         yield from map(combination, itertools.product(*choices))
 
 
-def _from_form(formula: Expr, setting: Setting, means: Means) -> Decision | None:
-    algebra = Algebra(formula)
-    value, matrix = algebra.constant(formula), algebra.quadratic_form(formula)
-    if (value is not None and value >= 0) or (matrix is not None and semidefinite(matrix)):
+def _from_form(formula: Expr, strict: bool, setting: Setting, means: Means) -> Decision | None:
+    """A proof for a constant, a multiple of a hypothesis, a sum of squares, or factors of known sign."""
+    algebra = Algebra(formula, *(fact.formula for fact in setting.facts))
+    least = [(algebra.constant(formula), False)]
+    for fact in setting.facts:
+        factor, offset = algebra.relation(formula, fact.formula) or (0, None)
+        least += [(offset, fact.strict)] if factor > 0 else []
+    if any(x is not None and (x > 0 or (x == 0 and (exceeded or not strict))) for x, exceeded in least):
+        return Decision(True)
+    if strict:
+        return None
+    matrix = algebra.quadratic_form(formula)
+    if matrix is not None and semidefinite(matrix):
         return Decision(True)
     # At a removable 0/0 the factors say nothing, so the sign there must follow by continuity from points around it.
     solid = not setting.conditions and all(lo < hi for lo, hi in setting.inner.sides)
-    if not solid and any(term.op is Op.DIV for term in partial_terms(formula)):
+    factored = algebra.odd_factors(formula)
+    if factored is None or (not solid and any(term.op is Op.DIV for term in partial_terms(formula))):
         return None
-    reduced = algebra.without_squares(formula)
-    if reduced is None:
+    (sign, factors), searches = factored, []
+    for factor in factors:
+        with suppress(DomainError):
+            proofs = ((way, decide(way * factor, False, setting, means, _SIDE_TRY)) for way in (1, -1))
+            way, proof = next((pair for pair in proofs if pair[1].holds), (0, Decision(None)))
+            if way:
+                sign, searches = sign * way, searches + proof.searches
+                continue
         return None
-    with suppress(DomainError):
-        proof = _decide(
-            problem_of(reduced, whole(reduced, setting), means),
-            False,
-            means,
-            _SIDE_TRY,
-            reduced is not formula and Algebra(reduced).without_squares(reduced) is None,
-        )
-        return proof if proof.holds else None
-    return None
+    return Decision(True, searches=searches) if sign > 0 else None
 
 
 def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
@@ -160,16 +170,19 @@ def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
     """
     terms, doubtful = postorder(formula), set(partial_terms(formula))
     if not doubtful and not setting.facts:
-        return Problem(formula, setting, formula)
+        return Problem(formula, setting)
     algebra = Algebra(formula, *(fact.formula for fact in setting.facts)) if setting.facts else None
     confined: dict[Expr, Expr] = {}
     nonzero: dict[Expr, set[tuple[fmpq, bool]]] = {}  # the values that a strict hypothesis keeps a subterm from taking
     safe: set[Expr] = set()
+    sources: dict[Expr, Expr] = {}
     for term in terms:
         args = tuple(confined[arg] for arg in term.args)
         if term in doubtful and term.op is Op.CALL and term.data.domain.closed and not term.fixed:
             args = (_inside_domain(term, args[0], setting, means, safe),)
         new = rebuilt(term, args)
+        if term in doubtful:
+            sources[new] = term
         if term in doubtful and _avoids_edges(term, nonzero.get(term.args[-1], set())):
             safe.add(new)
         for fact in setting.facts if term.names else ():
@@ -182,7 +195,7 @@ def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
                 )
                 nonzero.setdefault(term, set()).update([(limit, factor > 0)] if fact.strict else [])
         confined[term] = new
-    return Problem(formula, setting, confined[formula], safe)
+    return Problem(formula, setting, confined[formula], safe, sources)
 
 
 def _avoids_edges(term: Expr, limits: set[tuple[fmpq, bool]]) -> bool:

@@ -18,6 +18,7 @@ from certtm.expr.traversal import postorder
 from certtm.solvers.search.decision import problem_of
 from certtm.solvers.search.minimiser import Means, Minimiser
 from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Problem, bits_for
+from certtm.solvers.search.relaxation import Relaxing
 from certtm.solvers.search.separable import separated
 from certtm.solvers.search.setting import Empty, Setting
 
@@ -98,7 +99,7 @@ def sides_of(
     formula: Expr, setting: Setting, means: Means, signs: Iterable[int], order: int = 0, bits: int = 0
 ) -> list[Side]:
     problems = [problem_of(part, own, means) for part, own in separated(formula, setting)]
-    return [Side([Minimiser(each, sign, None, order, bits) for each in problems], setting) for sign in signs]
+    return [Side([Relaxing(each, sign, None, order, bits) for each in problems], setting) for sign in signs]
 
 
 def extremes(

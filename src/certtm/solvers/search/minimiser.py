@@ -13,9 +13,10 @@ from certtm.arith.digits import rounded_text
 from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.solvers.parallel import Workers
-from certtm.solvers.search.cells import Cells, Closer
+from certtm.solvers.search.cells import Cells
 from certtm.solvers.search.problem import Aim, Incumbent, Problem
 from certtm.solvers.search.sieve import Sieve, fits_floats
+from certtm.solvers.search.touching import Closer
 
 SECOND = 1e6  # work is counted in estimated microseconds, so that a search runs the same way every time
 _HEAD_START = 0.03 * SECOND
@@ -75,6 +76,9 @@ class Minimiser:
         """-inf until f is known to be defined; +inf if the hypotheses hold nowhere."""
         return min(self._lower, self.best.upper)
 
+    def raise_lower(self, lower: arb) -> None:
+        self._lower = max(self._lower, lower)
+
     def settled(self, aim: Aim) -> bool:
         return aim.reaches(self.lower, self.best.cutoff(aim))
 
@@ -100,7 +104,7 @@ class Minimiser:
             else:
                 engine.advance(self.best, aim)
             means.work += engine.work - before
-            self._lower = max(self._lower, engine.lower)
+            self.raise_lower(engine.lower)
             means.report(self, aim)
         # Only the sieve can use a `safe` subterm, so with one the fault is not final while it runs.
         if self.cells.fault and not self._lower.is_finite() and (engine is None or not self.best.problem.safe):
@@ -110,7 +114,7 @@ class Minimiser:
     def _engine(self, aim: Aim) -> Cells | Sieve | None:
         best, cells = self.best, self.cells
         several = len(best.problem.outer) > 1
-        if self._sieve_due and (several or best.problem.safe or cells.work > _HEAD_START):
+        if self._sieve_due and (several or best.problem.safe or cells.wild > 3 or cells.work > 2 * _HEAD_START):
             self._sieve_due = False
             self._sieve = Sieve(best.problem) if fits_floats(best.problem.outer) else None
         sieve = self._sieve
@@ -124,7 +128,7 @@ class Minimiser:
         if sieve is None:
             return cells
         # Whichever has the better bound gets most of the time.
-        odds = 4 if sieve.lower >= cells.lower else 0.25
+        odds = 4 if sieve.lower >= cells.lower else 0.5
         return sieve if sieve.work - (_HEAD_START if several else 0) <= odds * cells.work else cells
 
     def _in_parallel(self, engine: Any, aim: Aim, means: Means) -> None:

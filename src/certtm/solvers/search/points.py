@@ -9,13 +9,14 @@ from flint import arb, fmpq
 from certtm.arith.balls import ZERO, binary_exponent, finite, power
 from certtm.arith.box import Box, Point
 from certtm.arith.errors import Undecided
-from certtm.arith.interval import Interval, around
+from certtm.arith.interval import Interval, around, between
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.precision import precision, working_precision
 from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
-from certtm.expr.graph import Expr, Op
-from certtm.expr.traversal import postorder
+from certtm.expr.graph import Expr, Op, number
+from certtm.expr.traversal import postorder, substitute
 from certtm.functions.record import REALS
+from certtm.series.zeros import is_exactly_zero
 
 _FIRST_BITS = 128
 _BITS_FOR_A_SIGN = 4096  # beyond the point's own
@@ -48,6 +49,7 @@ class PointValues:
             for term in terms
             if term.names and term.args
         ]
+        self._variables = [term for term in terms if term.op is Op.VARIABLE]
         self._size = len(terms)
         self._starts: dict[int, list[Any]] = {}
 
@@ -78,9 +80,13 @@ class PointValues:
         except Undecided:
             value = None
         try:
-            return as_interval(enclose_exactly(self._formula, Box.at(self._names, point)))
+            value = as_interval(enclose_exactly(self._formula, Box.at(self._names, point)))
         except Undecided:
             return value
+        if working_precision() == 4 * _FIRST_BITS and value.lo < 0 < value.hi:  # no precision would show this one
+            at = {term: number(point[self._names.index(term.data)]) for term in self._variables}
+            return between(ZERO, ZERO) if is_exactly_zero(substitute(self._formula, at)) else value
+        return value
 
     def _ball(self, point: Point) -> arb:
         bits = working_precision()

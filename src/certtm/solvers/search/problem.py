@@ -1,6 +1,6 @@
 """What the engines share: the formula and its readings, the best point so far, and what a bound must reach."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -27,16 +27,25 @@ INFINITY, MINUS_INFINITY = arb.pos_inf(), arb.neg_inf()
 class Problem:
     """A formula in a setting. Where the hypotheses hold, `confined` equals it and the `safe` subterms are defined."""
 
-    def __init__(self, formula: Expr, setting: Setting, confined: Expr, safe: Collection[Expr] = ()) -> None:
-        self.formula, self.setting, self.confined, self.safe = formula, setting, confined, safe
+    def __init__(
+        self,
+        formula: Expr,
+        setting: Setting,
+        confined: Expr | None = None,
+        safe: Collection[Expr] = (),
+        sources: Mapping[Expr, Expr] | None = None,
+    ) -> None:
+        self.formula, self.setting, self.safe = formula, setting, safe
+        self.confined = formula if confined is None else confined
+        self.sources = sources or {}  # how the user wrote the subterms of `confined`, for messages
         self.outer, self.inner, self.conditions = setting.outer, setting.inner, setting.conditions
-        terms = postorder(confined, *(each.formula for each in self.conditions))
+        terms = postorder(self.confined, *(each.formula for each in self.conditions))
         self.size = len(terms)
         self.blurred = any(term.op is Op.BALL or term.op is Op.NOISE for term in terms)
         self.memo: dict[Any, Any] = {}  # the searches for the minimum and the maximum begin with the same work
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.formula, self.setting, self.confined, self.safe)
+        return Problem, (self.formula, self.setting, self.confined, self.safe, self.sources)
 
     @cached_property
     def tape(self) -> Tape:
@@ -70,8 +79,8 @@ class Aim:
         return lower > cutoff if self.strict else lower >= cutoff
 
     def fails(self, upper: arb) -> bool:
-        """Whether a value this low shows that a finite level cannot be reached."""
-        return self.level.is_finite() and not self.reaches(upper, self.level)
+        """Whether a value this low shows that the level cannot be reached, when that is the whole aim."""
+        return self.tolerance.is_zero() and self.level.is_finite() and not self.reaches(upper, self.level)
 
 
 @dataclass

@@ -14,8 +14,11 @@ from flint import arb, fmpq
 from certtm.arith.box import Box, Point
 from certtm.arith.interval import between, spanning
 from certtm.arith.precision import precision
+from certtm.expr.differentiation import partial
+from certtm.expr.graph import Expr
 from certtm.solvers.search import batch, multipliers
 from certtm.solvers.search.batch import Floats, Mask
+from certtm.solvers.search.curvature import second_order
 from certtm.solvers.search.descent import descend
 from certtm.solvers.search.problem import Aim, Incumbent, Problem
 from certtm.solvers.search.tape import Reading
@@ -26,6 +29,8 @@ _MOST_NUMBERS = 2**23  # cells times variables in the queue
 _MOST_IN_DOUBT = 2**15
 _MOST_CLUSTERS = 64
 _TRIAL_POINTS = 64
+_FEWEST_FOR_CURVATURE = 24  # cells
+_MOST_FOR_CURVATURE = 16  # variables
 
 
 def fits_floats(box: Box) -> bool:
@@ -51,7 +56,10 @@ class Sieve:
         self._lower = np.array([-np.inf])
         self._urge = (self._root[1] > self._root[0]) * 1.0  # to cut each side; all 0 if floats can do no more
         self._rounds = 0
-        self.order = self.depth = 0
+        self._descended: Point | None = None  # where the last local search ended
+        self._lagrangian: tuple[Expr, list[Expr]] | None = None  # with its partial derivatives
+        self._weights = [0.0] * len(problem.conditions)
+        self._curvature_pays = False
         self.work = 0.0
 
     @property
@@ -78,9 +86,12 @@ class Sieve:
                 cells, lower, urge = _bisected(cells, lower, urge)
             self.work += best.problem.size * (60 + (0.15 + 0.01 * len(urge)) * lower.size) + 0.02 * self._urge.size
             cells, found, urge = self._inspect(cells, best, aim)
-            if self._rounds >= 4 and self._rounds.bit_count() == 1 and best.point is not None:
-                best.offer(_exact(descend(best, self._root)), aim)
-        self._add(cells, np.maximum(lower, found), urge)
+            found = np.maximum(lower, found)
+            if self._rounds >= 4 and self._rounds.bit_count() == 1 and best.point not in (None, self._descended):
+                self._descend(best, aim)
+            if self._rounds >= 4 and (self._curvature_pays or self._rounds % 4 == 0):
+                self._by_curvature(cells, found, best, aim)
+        self._add(cells, found, urge)
         self._remove(np.flatnonzero(self._lower >= _float_above(best.upper)))
 
     def leftovers(self, best: Incumbent, aim: Aim) -> tuple[list[tuple[Box, arb]], arb] | None:
@@ -117,6 +128,28 @@ class Sieve:
         self._add(share._cells, share._lower, share._urge)
         self._rounds = max(self._rounds, share._rounds)
         self.work += share.work
+
+    def _descend(self, best: Incumbent, aim: Aim) -> None:
+        point, weights, steps = descend(best, self._root)
+        best.offer(_exact(point), aim)
+        self._descended, self.work = best.point, self.work + 50 * steps * best.problem.size
+        if weights.size:
+            self._weights, self._lagrangian = weights.tolist(), None
+
+    def _by_curvature(self, cells: Floats, lower: Floats, best: Incumbent, aim: Aim) -> None:
+        """Raises the bounds that fall short, with the multipliers of the last local search for the hypotheses."""
+        problem, cutoff = best.problem, _float_above(best.cutoff(aim))
+        short = np.flatnonzero((lower < cutoff) & (lower > -np.inf))
+        if short.size < _FEWEST_FOR_CURVATURE or problem.blurred or len(problem.outer) > _MOST_FOR_CURVATURE:
+            return
+        if self._lagrangian is None:
+            pairs = zip(self._weights, problem.conditions, strict=True)
+            formula = best.sign * problem.formula - sum(weight * each.formula for weight, each in pairs if weight > 0)
+            self._lagrangian = formula, [partial(formula, name) for name in problem.outer.names]
+        found = second_order(problem.tape, *self._lagrangian, cells[:, :, short])
+        lower[short] = np.maximum(lower[short], found)
+        self._curvature_pays = 8 * np.count_nonzero(found >= cutoff) > short.size
+        self.work += problem.size * len(problem.outer) * (70 + 0.25 * short.size)
 
     def _unsettled(self, best: Incumbent, aim: Aim) -> Mask:
         cutoff = _float_above(best.cutoff(aim))
@@ -186,7 +219,7 @@ class Sieve:
         if confined.doubt.any() and not gs:
             urge = np.where(confined.doubt, even * whole.suspects(problem.confined)[:, None], urge)
         rounding = value[1] - value[0]
-        urge[:, free & (value[1] - lower <= 4 * rounding)] = 0
+        urge[:, (free | ~f.doubt & (best.point is not None)) & (value[1] - lower <= 4 * rounding)] = 0
         return cells, np.where(needless, np.inf, lower), urge
 
     def _shrunk(

@@ -17,10 +17,11 @@ from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
 from certtm.expr.graph import PI, Expr, Op, call, number
 from certtm.expr.traversal import postorder, rebuilt, substitute
 from certtm.functions.elementary import ACOS, ACOSH, ASIN, ASINH
-from certtm.functions.powers import ABS, CBRT, SQRT
+from certtm.functions.powers import CBRT, SQRT
 from certtm.models.frame import Frame
 from certtm.series.zeros import is_exactly_zero, leading_zeros
 from certtm.solvers.local import Expander
+from certtm.solvers.search import kinks
 from certtm.solvers.search.algebra import Algebra, semidefinite
 from certtm.solvers.search.setting import Setting, variable
 
@@ -128,19 +129,6 @@ def _natural_sign(formula: Expr, box: Box) -> int:
     return 1 if values.lo >= 0 else -1 if values.hi <= 0 else 0
 
 
-def _lead(term: Expr) -> Expr | None:
-    """The formula whose sign picks the branch of abs, min or max."""
-    if term.op is Op.MIN or term.op is Op.MAX:
-        return term.args[0] - term.args[1]
-    return term.args[0] if term.op is Op.CALL and term.data is ABS else None
-
-
-def _branch(term: Expr, sign: int) -> Expr:
-    if term.op is Op.CALL:
-        return term.args[0] if sign >= 0 else -term.args[0]
-    return term.args[(sign >= 0) != (term.op is Op.MAX)]
-
-
 # In one variable, t = X in [0, reach].
 
 
@@ -187,13 +175,17 @@ def _sign_after_zero(formula: Expr, reach: fmpq) -> int:
     done: dict[Expr, Expr] = {}
     for old in postorder(formula):
         term = done[old] = rebuilt(old, tuple(done[arg] for arg in old.args))
-        lead, exponent = _lead(term), _exponent(term)
+        lead, exponent = kinks.lead(term), _exponent(term)
         if lead is not None:
-            done[old] = _branch(term, _natural_sign(lead, Box("x", [(fmpq(0), reach)])) or _analytic_sign(lead, reach))
+            done[old] = kinks.branch(
+                term, _natural_sign(lead, Box("x", [(fmpq(0), reach)])) or _analytic_sign(lead, reach)
+            )
         elif exponent is not None and not term.fixed:
             count = leading_zeros(term.args[0], "x", fmpq(0), _HIGHEST_CONTACT)
             if count and (count * exponent).q == 1:
-                done[old] = X ** int((count * exponent).p) * call(term.data, term.args[0] / X**count)
+                rest = term.args[0] / X**count
+                value = Algebra(rest).constant(rest)
+                done[old] = X ** int((count * exponent).p) * call(term.data, rest if value is None else number(value))
     return _analytic_sign(done[formula], reach)
 
 
@@ -217,9 +209,9 @@ def _resolved(formula: Expr, box: Box) -> Expr:
     done: dict[Expr, Expr] = {}
     for old in postorder(formula):
         term = rebuilt(old, tuple(done[arg] for arg in old.args))
-        lead = _lead(term)
+        lead = kinks.lead(term)
         sign = 0 if lead is None else _natural_sign(lead, box)
-        done[old] = _branch(term, sign) if sign else term
+        done[old] = kinks.branch(term, sign) if sign else term
     return done[formula]
 
 
