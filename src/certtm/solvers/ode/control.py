@@ -88,3 +88,11 @@ def spreads(series: Floats, length: float) -> list[list[float]]:
 def excess(ball: arb, allowed: float) -> float:
     """The bits by which an error is above its allowance."""
     return -math.inf if ball.is_zero() else max(-(2**60), binary_exponent(ball)) - allowed
+
+
+def strain(deviations: Floats, dimension: int, degree: int) -> Floats:
+    """How much of the two highest degrees is due to each initial value, at the end of a step."""
+    sizes = np.abs(deviations.sum(axis=1))
+    shares = np.nan_to_num(sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)
+    first = monomials.count(dimension, max(degree - 2, 1))
+    return np.asarray(shares[first:] @ monomials.exponents(dimension, degree)[first:])

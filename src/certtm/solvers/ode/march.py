@@ -46,11 +46,12 @@ class Task(NamedTuple):
 
 @dataclass
 class Run:
-    """`saturated` if the highest degree could not give the accuracy; `obstacle` is what stalled it, if known."""
+    """`saturated` and `strain` are the stepper's; `obstacle` is what stalled it, if that is known."""
 
     steps: list[Step] = field(default_factory=list)
     stop: Stop = Stop.END
     saturated: bool = False
+    strain: list[float] = field(default_factory=list)
     obstacle: str | None = None
     size: int = 0  # in bytes
 
@@ -79,7 +80,7 @@ def march(task: Task) -> Run:
         if len(run.steps) % 16 == 0:
             budget.report(float(step.end / task.length), task.problem.clock.rough(step.end))
     run.steps = run.steps or [first]
-    run.saturated = stepper.saturated
+    run.saturated, run.strain = stepper.saturated, stepper.strain.tolist()
     if run.stop in (Stop.STALLED, Stop.BLURRED):
         with precision(stepper.precision):
             run.obstacle = stepper.field.obstacle(_ahead(task.problem, run.steps[-1]))

@@ -139,7 +139,7 @@ class _Solver:
                 raise BudgetError(f"past {where} the solution needs more than {MOST_BITS:,} bits", self._flow())
 
     def _solve_box(self) -> None:
-        bits = 22 if len(self._box) < 5 else 20
+        bits = 20 if len(self._box) < 4 else 18
         if self._tol is not None:
             widest = max(hi - lo for lo, hi in self._box.sides)
             bits = min(max(bits, int((widest / self._tol).ceil().bit_length()) + 8), FLOAT_BITS)
@@ -194,10 +194,7 @@ class _Solver:
             if miss > 3:
                 message = "the enclosure of a box can be known to about 12 digits of its width, and tol asks for more"
                 raise BudgetError(f"{message}; raise tol", self._flow())
-        return [
-            (box, min(part.bits + 2, max(part.bits, FLOAT_BITS)))
-            for box in _halves(part.box, part.run.steps, self._box)
-        ]
+        return [(box, min(part.bits + 2, max(part.bits, FLOAT_BITS))) for box in _split(part, self._box, 1)]
 
     def _further(self, part: _Part) -> list[tuple[Box, int]]:
         """The marches that should replace one which stalled."""
@@ -208,7 +205,8 @@ class _Solver:
             and part.bits < FLOAT_BITS
         ):
             return [(part.box, min(part.bits + 10, FLOAT_BITS))]
-        return [(box, part.bits) for box in _halves(part.box, part.run.steps, self._box)]
+        times = 2 if part.reach > 0 and 2 * part.reach < self._length else 1
+        return [(box, part.bits) for box in _split(part, self._box, times)]
 
     def _refine(self, plans: list[list[tuple[Box, int]]]) -> None:
         count = sum(map(len, plans))
@@ -296,17 +294,18 @@ def _is_accurate(step: Step) -> bool:
         return all(log2(e) <= log2(c[1]) - 20 for e, c in zip(step.error, step.centre, strict=True) if c.length() > 1)
 
 
-def _halves(box: Box, steps: list[Step], whole: Box) -> tuple[Box, Box]:
-    """Split where it most reduces the terms of high degree."""
-    scores = np.zeros(len(box))
-    for step in steps[:: 1 + len(steps) // 32]:
-        powers = monomials.exponents(len(box), step.degree)
-        sizes = np.abs(step.deviation[:, 0])
-        sizes /= np.maximum(sizes.sum(axis=1, keepdims=True), 2.0**-1000)
-        top = powers.sum(axis=1) >= step.degree - 1
-        scores += sizes.sum(axis=0)[top] @ powers[top] * (1 if step.degree == steps[-1].degree else 2.0**-20)
-    shares = np.array([float((hi - lo) / (b - a)) for (lo, hi), (a, b) in zip(box.sides, whole.sides, strict=True)])
-    # With no such terms to go by, take turns.
-    axis = int((scores if steps[-1].degree > 3 else shares).argmax())
-    lo, hi = box.sides[axis]
-    return box.with_side(axis, lo, (lo + hi) / 2), box.with_side(axis, (lo + hi) / 2, hi)
+def _split(part: _Part, whole: Box, times: int) -> list[Box]:
+    """Halve where that most reduces the terms of high degree; with no such terms to go by, take turns."""
+    boxes, scores = [part.box], np.array(part.run.strain)
+    if not scores.any():
+        scores = np.array(
+            [float((hi - lo) / (b - a)) for (lo, hi), (a, b) in zip(part.box.sides, whole.sides, strict=True)]
+        )
+    for _ in range(times):
+        axis = int(scores.argmax())
+        scores[axis] /= 3
+        cuts = [(box, *box.sides[axis]) for box in boxes]
+        boxes = [
+            box.with_side(axis, *side) for box, lo, hi in cuts for side in ((lo, (lo + hi) / 2), ((lo + hi) / 2, hi))
+        ]
+    return boxes

@@ -8,12 +8,13 @@ new bound is strictly inside it: then no solution can be the first to reach E, s
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from flint import arb, arb_poly, fmpq
 
-from certtm.arith.balls import ONE, ZERO, binary_exponent, pack, unpack
+from certtm.arith.balls import ONE, ZERO, binary_exponent, norm, pack, unpack
 from certtm.models.monomials import Floats
 from certtm.models.rounding import U
 from certtm.series.engine import Engine, Request, untie
@@ -90,7 +91,7 @@ class Trial:
         `growth` is a guess of the matrix by which errors will grow, and `degree` is that of the Jacobian in u.
         """
         state, product = self._state, convolution(self._cut.product.dimension, degree)
-        deviations = self._deviations()
+        deviations = self.deviations
         ends = [tube.centre(ONE) for tube in self.tubes]
         # The next state is the candidate at s = 1, rounded.
         gamma = U * len(deviations[0])
@@ -103,12 +104,21 @@ class Trial:
         else:
             errors = state.errors.beside(defects + rounding)
         initial, defect = errors.extent(), in_units(defects, errors.exponent)
-        coarse = [_coarse(tube, product.size) for tube in self.tubes]
+        # The Jacobian is formed with a few degrees to spare, so that terms cancel before they are cut.
+        spare = convolution(product.dimension, min(state.degree, degree + 3))
+        cut = Truncation(min(_JACOBIAN_ORDER, self._cut.order), min(_JACOBIAN_BITS, self._cut.bits), spare)
+        coarse = [_coarse(tube, spare.size) for tube in self.tubes]
         rounds: list[tuple[Variation, Floats]] = []
 
         def equation(request: Request) -> Generator[Request, Floats, Floats]:
             guess: Floats = yield from untie(request.unknown)
-            variation = self._variation(coarse, from_units(guess, errors.exponent), product, fastest)
+            entries = self._jacobian(coarse, from_units(guess, errors.exponent), cut)
+            variation = Variation(
+                len(ends), self._field.positions, [_coarse(x, product.size) for x in entries], product
+            )
+            if variation.rate > fastest:
+                raise TooLong(variation.rate)
+            variation.solve(min(_JACOBIAN_ORDER, int(8 + 3 * fastest)))
             rounds.append((variation, variation.added(initial, defect)))
             return up(variation.carried(initial) + rounds[-1][1])
 
@@ -124,22 +134,17 @@ class Trial:
         after = State(step.end, [*map(arb.mid, ends)], deviations.sum(axis=1), state.degree, None if exact else errors)
         return step, after, variation
 
-    def _variation(self, coarse: list[Tube], guess: Sequence[arb], product: Convolution, fastest: float) -> Variation:
+    def _jacobian(self, coarse: list[Tube], guess: Sequence[arb], cut: Truncation) -> list[Tube]:
         """h·J for all states within the guess of the candidate. It also proves that the field is analytic there."""
-        field = self._field
-        cut = Truncation(min(_JACOBIAN_ORDER, self._cut.order), min(_JACOBIAN_BITS, self._cut.bits), product)
+        field, length = self._field, arb(self.length)
         inputs = [Tube(x.centre, x.deviation, x.radius, x.spill + e) for x, e in zip(coarse, guess, strict=True)]
         inputs.append(self._time)
         field.check([argument.range() for argument in run(field.arguments, inputs, cut)])
-        entries = [entry.scaled(arb(self.length)) for entry in run(field.jacobian, inputs, cut)]
-        order = min(_JACOBIAN_ORDER, int(8 + 3 * fastest))
-        variation = Variation(len(coarse), list(zip(field.positions, entries, strict=True)), product, order)
-        if variation.rate > fastest:
-            raise TooLong(variation.rate)
-        variation.solve()
-        return variation
+        return [entry.scaled(length) for entry in run(field.jacobian, inputs, cut)]
 
-    def _deviations(self) -> Floats:
+    @cached_property
+    def deviations(self) -> Floats:
+        """By variable, power of s and monomial."""
         like = next((tube.deviation for tube in self.tubes if tube.deviation is not None), None)
         blank = np.zeros((1, self._state.deviation.shape[1])) if like is None else np.zeros_like(like)
         return np.array([blank if tube.deviation is None else tube.deviation for tube in self.tubes])
@@ -159,12 +164,13 @@ class _Widening:
 
 
 def _coarse(tube: Tube, count: int) -> Tube:
-    """A candidate with few powers of s, and its first `count` monomials."""
+    """The same function, by few powers of s and the first `count` monomials."""
     rows = _JACOBIAN_ORDER + 1
-    centre, late = tube.centre.truncate(rows), Tube(tube.centre.right_shift(rows)).magnitude()
-    if tube.deviation is None:
-        return Tube(centre, None, late)
+    if tube.centre.length() > rows:
+        late = norm(tube.centre.right_shift(rows))
+        tube = Tube(tube.centre.truncate(rows), tube.deviation, tube.radius + late, tube.spill)
+    if tube.deviation is None or tube.deviation.shape[1] == count:
+        return tube
     hull, rounding = bernstein(tube.deviation[:, count:])
-    return Tube(
-        centre, tube.deviation[:, :count], late, arb(float(up(np.abs(hull).sum(axis=1).max() + rounding.sum())))
-    )
+    high = float(up(np.abs(hull).sum(axis=1).max() + rounding.sum()))
+    return Tube(tube.centre, tube.deviation[:, :count], tube.radius, tube.spill + high)

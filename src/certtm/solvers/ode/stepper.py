@@ -72,6 +72,7 @@ class Stepper:
     """A state on its way to the elapsed time `end`. Lengths and sizes are base-2 logarithms, as in `control`.
 
     `saturated` says that some step was less accurate than allowed, and `blurred` that the errors are past use.
+    `strain` is each initial value's share in the terms of the highest degrees.
     """
 
     def __init__(self, problem: Problem, box: Box, end: fmpq, bits: int, thin: int) -> None:
@@ -87,6 +88,7 @@ class Stepper:
         self._growth = np.full((len(problem.names),) * 2, 4.0)
         self._peaks = [-math.inf] * len(problem.names)
         self.saturated = self.blurred = False
+        self.strain = np.zeros(self._dimension)
         with precision(self.precision):
             self.state = _initial_state(problem, box, self.precision)
             whole = problem.initial.outer(self.precision)
@@ -106,6 +108,7 @@ class Stepper:
             try:
                 return self._attempt()
             except _DegreeTooLow:
+                self.strain *= 2.0**-20
                 state = self.state
                 more = monomials.count(self._dimension, state.degree + 1) - state.deviation.shape[1]
                 self.state = replace(
@@ -133,6 +136,8 @@ class Stepper:
             try:
                 trial, excess = self._accurate_trial(proposal, allowances, length)
                 length = log2(arb(trial.length))
+                if state.degree > 1:
+                    self.strain += control.strain(trial.deviations, self._dimension, state.degree)
                 degree = control.jacobian_degree(len(parts), self._dimension, state.degree)
                 step, after, variation = trial.certified(self._growth, 1.5 * self._fastest, degree)
                 if variation.is_rough(2.0 ** (-10 if self._dimension else -20)):
@@ -161,11 +166,13 @@ class Stepper:
             ]
             late = max(control.excess(Tube(d.centre, d.deviation, d.radius).magnitude(), a) for d, a in pairs)
             high = max(control.excess(defect.spill, allowed) for defect, allowed in pairs)
-            if high > max(2, late - 2) and self.state.degree < self._highest:
+            # If a shorter step is about as good for its length, then the length was not the cause.
+            stuck = longer is not None and max(late, high) > longer[1] - 2
+            if high > 2 and (stuck or high > late - 2) and self.state.degree < self._highest:
                 raise _DegreeTooLow
+            if longer is not None and stuck:
+                return longer
             if longer is not None:
-                if max(late, high) > longer[1] - 2:  # about as good for its length, so the length was not the cause
-                    return longer
                 self._boost = 1 / 8
             if late <= max(_TOLERATED, high):
                 return trial, max(late, high)
@@ -183,11 +190,8 @@ class Stepper:
             spreads = np.log2(np.abs(self.state.deviation).sum(axis=1)).tolist()
             self._peaks = list(map(max, self._peaks, spreads))
             least = max(self._peaks) - 10  # so that a variable which hardly varies has no say
-            self.blurred = any(
-                log2(e) > max(peak, least) - 1 > -math.inf
-                for e, peak in zip(step.final_error, self._peaks, strict=True)
-                if peak > -math.inf
-            )
+            sizes = zip(step.final_error, self._peaks, strict=True)
+            self.blurred = any(log2(error) > max(peak, least) - 4 for error, peak in sizes if peak > -math.inf)
         else:
             self.blurred = exceeds(variation.spill, 2.0**-10)
 

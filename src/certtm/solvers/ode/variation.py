@@ -22,17 +22,17 @@ from certtm.solvers.ode.zonotope import Zonotope
 
 
 class Variation:
-    """From the non-zero entries of J, whose deviations are cut by `product`; M has this `order` in s.
+    """From the non-zero entries of J, whose deviations are cut by `product`.
 
     Arrays have the axes (power of s, monomial, row, column). `rate` is about the fastest growth, decay or rotation.
     """
 
-    def __init__(self, size: int, entries: Sequence[tuple[tuple[int, int], Tube]], product: Convolution, order: int):
-        self._product, self._order = product, order
-        rows = max([1, *(entry.rows() for _, entry in entries)])
+    def __init__(self, size: int, positions: Sequence[tuple[int, int]], entries: Sequence[Tube], product: Convolution):
+        self._product = product
+        rows = max([1, *(entry.rows() for entry in entries)])
         self._series = np.zeros((rows, product.size, size, size))
         self._blur, self.spill = np.zeros((2, size, size))
-        for (i, j), entry in entries:
+        for (i, j), entry in zip(positions, entries, strict=True):
             self._series[:, :, i, j], slip = entry.in_floats((rows, product.size))
             self._blur[i, j], self.spill[i, j] = (
                 float((slip + entry.radius).abs_upper()),
@@ -45,9 +45,9 @@ class Variation:
         largest.flat[:: size + 1] = highest.flat[:: size + 1]
         self._comparison = up(largest + self._width)
 
-    def solve(self) -> None:
-        """Find M, and bound its defect."""
-        order, product = self._order, self._product
+    def solve(self, order: int) -> None:
+        """Find M to this order in s, and bound its defect."""
+        product = self._product
         terms, count, size, _ = self._series.shape
         height = count * size
         row = product.operator(self._series).transpose(1, 0, 2).reshape(height, -1)
