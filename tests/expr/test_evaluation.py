@@ -70,6 +70,13 @@ def test_simplifying_never_enlarges_a_domain(text):
     assert caught.value.witness == {"x": -1}
 
 
+@pytest.mark.parametrize("exponent", ["-pi", "-1/2", "between(-2, -1)", "-2"])
+def test_zero_has_no_negative_power(exponent):
+    with precision(53), pytest.raises(ct.DomainError):
+        enclose_exactly(ct.parse(f"0^({exponent})"), box(x=0))
+    assert ct.parse("0^pi") == 0
+
+
 def test_zero_over_zero_is_left_undecided():
     with precision(53), pytest.raises(Undecided):
         enclose_exactly(ct.parse("sin(x)/x"), box(x=0))

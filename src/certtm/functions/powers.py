@@ -29,13 +29,19 @@ def real_power(exponent: Any, enclose: Callable[[], arb], rational: fmpq | None,
     """
     if rational is not None:
         enclose = partial(arb, rational)
+
+    def exact(x: fmpq) -> fmpq | None:
+        if rational is not None:
+            return rational_power(x, rational)
+        return x if x == 1 or (x == 0 and sign > 0) else None
+
     return Function(
         "power",
         value=lambda x: ZERO if x.is_zero() else x ** enclose(),
         series=lambda s: (s.log() * enclose()).exp(),
         domain=Domain(lo=0, closed=sign > 0),
         monotone=sign,
-        exact=lambda x: rational_power(x, rational) if rational is not None else x if x in (0, 1) else None,
+        exact=exact,
         holomorphic=lambda z: (z.log(analytic=True) * enclose()).exp(),
         exponent=exponent,
     )
