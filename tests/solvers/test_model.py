@@ -65,6 +65,24 @@ def test_hard_boxes_keep_the_remainder_near_the_true_error(text, lo, hi, order):
 
 
 @pytest.mark.parametrize(
+    ("text", "lo", "hi", "order"),
+    [
+        ("(1 - cos(x))/x^2", "-0.1", 3, 100),
+        ("sin(x)/x", 1, 2, 90),
+        ("1/gamma(x)", 1, 3, 70),
+        ("sin(1e200 + x)", 0, 1, 3),
+    ],
+)
+def test_a_tail_hidden_by_rounding_is_not_taken_for_zero(text, lo, hi, order):
+    width, true = audit(ct.model(text, {"x": (lo, hi)}, order=order), text, 6)
+    assert width <= 1.1 * true
+
+
+def test_an_edge_in_two_variables_is_not_taken_for_a_tail():
+    assert_sharp("sqrt(x*y)", {"x": (0, 1), "y": (0, 1)}, 3, ratio=3)
+
+
+@pytest.mark.parametrize(
     ("text", "box"),
     [
         ("sin(x)/x", {"x": (-1, 1)}),

@@ -15,7 +15,7 @@ from certtm.series.domain import ErrorDomain
 from certtm.series.errors import pinched_terms
 from certtm.series.expansion import Series, lower_limits, series
 from certtm.solvers.local import frame_of
-from certtm.solvers.model.sharp import first_precision
+from certtm.solvers.model.effort import first_precision
 
 
 class PinchedModels:

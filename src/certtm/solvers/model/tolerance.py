@@ -18,7 +18,7 @@ from certtm.models.taylor_model import TaylorModel
 from certtm.models.unit_model import UnitModel
 from certtm.solvers.local import Expander
 from certtm.solvers.model.cells import taylor_polynomial
-from certtm.solvers.model.sharp import first_precision
+from certtm.solvers.model.effort import first_precision
 
 _PATIENCE = 7  # rises of the order, each twice the last, that may pass without halving the error
 
