@@ -261,6 +261,8 @@ def test_a_formula_that_is_not_analytic_on_the_box_is_refused(f):
 def test_other_refusals():
     with pytest.raises(ct.CausalityError):
         terms_of(fixpoint(lambda u: 1 + integral(derivative(u, x, 2), x)), {"x": (0, 1)}, 0)
+    with pytest.raises(ct.CausalityError):
+        ct.model(fixpoint(lambda u: 1 + derivative(u, x)), {"x": (0, 1)}, order=3)
     with pytest.raises(ct.BudgetError):
         terms_of(TANGENT, {"x": (0, 1)}, 10, budget=Budget(0))
     for box, domain in (({"x": (1, 2)}, DOMAINS[0]), ({"y": (0, 1)}, DOMAINS[0]), ({"x": (0, 1)}, ct.Intervals)):

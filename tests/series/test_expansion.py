@@ -148,6 +148,8 @@ def test_recursive_definitions():
         lambda u: u,
         lambda u: x + u**2,
         lambda u: abs(u),
+        lambda u: 1 + ct.derivative(u, x),
+        lambda u: ct.exp(t) + ct.derivative(u, x, 2),
         lambda u: 1 + ct.integral(ct.derivative(u, x), x),
         lambda u: 1 + ct.integral(ct.derivative(u, x, 2), x),
         lambda u: x + t + ct.integral(ct.derivative(ct.derivative(u, x), t), t),

@@ -13,7 +13,6 @@ from certtm.arith.limits import MAX_PRECISION, check_order, check_terms
 from certtm.arith.precision import precision
 from certtm.expr.graph import Op
 from certtm.expr.printing import brief
-from certtm.expr.traversal import variables_of
 from certtm.models.kernels import affordable_order
 from certtm.series.domain import ErrorDomain
 from certtm.series.expansion import Series
@@ -21,7 +20,7 @@ from certtm.series.guesses import Tied
 from certtm.series.indices import Index, Key, unpack
 from certtm.series.layers import Bounds, Layers
 from certtm.series.loops import Feedback, check_ordinary, implicit_unknowns
-from certtm.series.network import Network
+from certtm.series.network import Network, series_variables
 from certtm.series.nodes import Node
 from certtm.series.tails import Tails
 
@@ -43,7 +42,7 @@ def pinched_terms(
         raise InputError(f"errors must be an error domain such as ct.Intervals(), not {domain!r:.50}")
     network, root = expansion.network, expansion.network.root.node
     check_terms(len(root.axes), check_order(order))
-    missing = variables_of(expansion.formula).difference(box.names)
+    missing = series_variables(expansion.formula).difference(box.names)
     if missing:
         raise InputError(f"the variable {min(missing)} has no range or value")
     try:

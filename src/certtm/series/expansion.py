@@ -18,10 +18,10 @@ from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
 from certtm.expr.printing import brief
 from certtm.expr.reading import as_constant, as_expr, as_formula, as_name, required_parameters
-from certtm.expr.traversal import closure, variables_of
+from certtm.expr.traversal import closure
 from certtm.series.algebra import minus, plus
 from certtm.series.indices import Index, Key, of_degree, pack, unpack
-from certtm.series.network import Network
+from certtm.series.network import Network, series_variables
 
 _ACCURACY = 60  # bits of a coefficient, below which the precision rises
 
@@ -40,7 +40,7 @@ def series(f: Any, at: Any = None, prec: int | None = None) -> "Series":
         formula = as_formula(f, [*given, *required_parameters(f)] if inspect.isfunction(f) else [*given] or ["x"])
     else:
         formula = as_expr(f)
-    names = sorted(variables_of(formula).union(given))
+    names = sorted(series_variables(formula).union(given))
     if at is not None and not isinstance(at, Mapping):
         if len(names) > 1:
             raise InputError(f"the formula has the variables {', '.join(names)}, so `at` must map names to numbers")

@@ -10,7 +10,7 @@ from certtm.arith.precision import precision
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
 from certtm.expr.printing import brief
-from certtm.expr.traversal import definition_of, postorder, variables_of
+from certtm.expr.traversal import closure, definition_of, postorder, variables_of
 from certtm.functions.powers import ABS
 from certtm.functions.record import REALS
 from certtm.series.algebra import Algebra, minus, plus
@@ -28,6 +28,13 @@ class Laurent(NamedTuple):
 
     node: Node
     pole: Index
+
+
+def series_variables(formula: Expr) -> frozenset[str]:
+    """The variables of a formula, with those in which a definition differentiates: u = 1 + u' is not a constant."""
+    bodies = [] if formula.elementary else [definition_of(term) for term in closure(formula) if term.op is Op.UNKNOWN]
+    rates = (term for term in postorder(*bodies) if term.op is Op.DERIVATIVE and not term.args[0].elementary)
+    return variables_of(formula).union(term.data[0] for term in rates)
 
 
 class Network:
@@ -149,7 +156,7 @@ class Network:
                 self.integrated.add(self.names.index(name))
                 return algebra.integral(args[0], self.names.index(name))
             case Op.UNKNOWN:
-                used = variables_of(term)
+                used = series_variables(term)
                 unknown = Unknown([UNBOUNDED if name in used else 0 for name in self.names])
                 unknown.term = term
                 self.unknowns.append(unknown)
