@@ -90,7 +90,9 @@ def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cel
             pieces = kinks.unfolded(cell.formula, box, error / mean.width, crowded, effort) if unfold else None
             if pieces is not None:
                 return pieces
-            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), found.modelled or crowded, effort)
+            # A Taylor model is dear, and gains nothing at an isolated singularity, where bisection does well.
+            model = found.modelled or (crowded and (len(box) == 1 or found.clipped or bool(kinks.switches(formula))))
+            cell, mean = _by_a_rule(cell, mean, max(error, (blur / 64).lower()), model, effort)
             cell = replace(cell, settled=bool(blur > error and mean.width < 3 * blur))
         return replace(cell, value=mean * spanning(volume, volume))
 
@@ -109,7 +111,6 @@ def _by_a_rule(cell: Cell, mean: Interval, error: arb, model: bool, effort: Effo
     # A singularity along a face is best cut off by thinner and thinner slices parallel to it.
     stuck = [k for k, axis in enumerate(planned) if axis is None]
     freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
-    # A Taylor model is dear, and gains nothing at an isolated singularity, where bisection does well.
     if model or not tape.continuable:
         with suppress(DomainError):
             mean = mean.intersection(taylor.mean(cell.formula, box, error, effort))
@@ -133,7 +134,7 @@ def _probe(tape: Tape, box: Box, error: arb | None) -> tuple[int, arb]:
                     return least, ZERO
                 bits *= 2
                 continue
-            radius = sample.rad()
+            radius = max(sample.rad(), (abs(sample) * arb((1, -bits))).upper())  # an exact sample is mere luck
             if error is None or radius * 2**20 <= error:
                 return bits, ZERO
             if tape.blurred and before is not None and 2 * radius > before:

@@ -69,7 +69,8 @@ def crossing(g: Expr, box: Box, effort: Effort) -> Crossing:
             hopeless = hopeless and isinstance(failure, NoClosedForm)
             continue
         faces_met = (values.lo < side.lo) + (values.hi > side.hi)
-        found.append(((faces_met, len(terms_of(solved.root))), solved))
+        varying = solved.factor is not None and not solved.factor.fixed  # and it may vanish just off the cell
+        found.append(((varying, faces_met, len(terms_of(solved.root))), solved))
     if not found:
         raise (NoClosedForm if hopeless else Undecided)("a switch cannot be solved for any variable")
     return min(found, key=lambda pair: pair[0])[1]

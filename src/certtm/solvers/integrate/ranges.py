@@ -25,15 +25,15 @@ terms_of = lru_cache(maxsize=256)(postorder)
 
 
 class Ranges(dict[Expr, Interval]):
-    """`modelled` says that some subterm needed a Taylor model."""
+    """`modelled` says that some subterm needed a Taylor model, and `clipped` that an argument left a domain."""
 
-    modelled = False
+    modelled = clipped = False
 
 
 def ranges(formula: Expr, box: Box, defined: bool, effort: Effort) -> Ranges:
     """Raises `Undecided` if the box is too wide. If the formula is known to be `defined`, that is put to use."""
     sides, terms, found = box.intervals(), terms_of(formula), Ranges()
-    effort.spend(100 + 10 * len(terms))
+    effort.spend(400 + 40 * len(terms))  # with all that is done for every cell
     for term in terms:
         args = [found[arg] for arg in term.args]
         try:
@@ -41,7 +41,7 @@ def ranges(formula: Expr, box: Box, defined: bool, effort: Effort) -> Ranges:
         except Undecided:
             closed = term.op is Op.CALL and term.data.domain.closed
             if closed and (defined or _stays_inside(term.args[0], args[0], term.data.domain, box, effort)):
-                found[term] = interval_step(term, [_clipped(args[0], term.data.domain)])
+                found[term], found.clipped = interval_step(term, [_clipped(args[0], term.data.domain)]), True
             else:
                 found[term], found.modelled = _modelled_range(term, box, effort), True
     return found

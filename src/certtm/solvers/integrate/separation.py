@@ -13,6 +13,7 @@ from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
 from certtm.expr.region import Region
 from certtm.functions.elementary import EXP
+from certtm.solvers.integrate.kinks import switches
 from certtm.solvers.integrate.subdivision import enough_bits, exact_sum
 
 _MOST_OPERANDS = 300
@@ -103,14 +104,14 @@ def separated(formula: Expr, region: Region, whole: Callable[[Expr, Region], Par
     groups = _independent_factors(formula, region.names)
     if len(groups) > 1:
         return Product([over(factor, names) for names, factor in groups.items()])
-    sums: dict[frozenset[str], Expr] = {}
-    for term, sign in _summands(formula):
-        sums[term.names] = (graph.add if sign > 0 else graph.subtract)(sums.get(term.names, graph.ZERO), term)
+    # Terms in the same variables stay together, unless one factors or has kinks that the others need not meet.
+    sums: dict[frozenset[str] | int, Expr] = {}
+    for k, (term, sign) in enumerate(_summands(formula)):
+        alone = len(term.names) > 1 and (switches(term) or len(_independent_factors(term, tuple(term.names))) > 1)
+        key = k if alone else term.names
+        sums[key] = (graph.add if sign > 0 else graph.subtract)(sums.get(key, graph.ZERO), term)
     if len(sums) == 1:
-        terms = [term if sign > 0 else -term for term, sign in _summands(formula)]
-        if len(terms) == 1 or any(len(_independent_factors(term, region.names)) == 1 for term in terms):
-            return whole(formula, region)
-        return Sum([over(term, frozenset(region.names)) for term in terms])
+        return whole(formula, region)
     return Sum([over(term, frozenset(region.names)) for term in sums.values()])
 
 

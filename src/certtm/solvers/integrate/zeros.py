@@ -1,5 +1,6 @@
 """The sign of a switch. `Undecided` is raised if it cannot be told on so wide a cell."""
 
+from functools import cache
 from itertools import product
 
 from flint import arb, fmpq
@@ -28,8 +29,12 @@ def runs_of_sign(g: Expr, name: str, side: Side, effort: Effort) -> list[tuple[S
     enclose(g, sides)  # so it has no 0/0, and `slope` is its derivative
     rising = strict_sign(enclose(slope, sides))
 
+    @cache
     def value(x: fmpq) -> Interval:
-        values = as_interval(enclose_exactly(g, Box.at((name,), (x,))))
+        point = Box.at((name,), (x,))
+        values = enclose(g, point.intervals())
+        if values.lo <= 0 <= values.hi:
+            values = as_interval(enclose_exactly(g, point))
         return values if rising > 0 else -values
 
     if value(lo).lo >= 0 or value(hi).hi <= 0:

@@ -1,0 +1,80 @@
+"""Each rule of `integrate` alone, where its error term is all that keeps the true value inside."""
+
+import math
+
+import pytest
+from flint import arb, fmpq
+
+import certtm as ct
+from certtm.arith.box import Box
+from certtm.arith.budget import Budget
+from certtm.arith.errors import Undecided
+from certtm.arith.precision import precision
+from certtm.expr.evaluation import enclose
+from certtm.solvers.integrate import gauss, kinks, taylor
+from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.integrate.strips import strip
+from certtm.solvers.integrate.tape import Tape
+from certtm.solvers.integrate.zeros import runs_of_sign
+from tests.oracle import assert_encloses, ends, grid, value
+
+SIDE = fmpq(-1), fmpq(1)
+LINE, SQUARE = Box("x", [SIDE]), Box("xy", [SIDE] * 2)
+EFFORT = Effort(Budget(), math.inf)
+MEANS = [
+    ("exp(3*x)", LINE, "sinh(3)/3"),
+    ("1/(3 - x)", LINE, "log(2)/2"),
+    ("x^8", LINE, "1/9"),
+    ("cos(x/100 + 2*y)", SQUARE, "sin(1/100)*sin(2)*50"),
+    ("cos(2*x + y/100)", SQUARE, "sin(1/100)*sin(2)*50"),
+]
+
+
+@pytest.mark.parametrize(("f", "box", "true"), MEANS)
+@pytest.mark.parametrize("digits", [-3, 0, 2, 5, 11, 23])
+def test_gauss(f, box, true, digits):
+    with precision(200):
+        tape = Tape(ct.parse(f), box.names)
+        mean = gauss.mean(tape, box, gauss.plan(tape, box, arb(10) ** -digits, EFFORT), EFFORT)
+    assert_encloses(mean, true, f"2*10^({-digits})")
+
+
+@pytest.mark.parametrize("f", ["sqrt(x + 1.1)", "abs(x + 1.1)", "max(x, 1.1)", "1/(x^2 + 0.1)", "atan(2*x)", "0/x"])
+def test_gauss_finds_no_ellipse_near_a_singularity(f):
+    with precision(64):
+        assert gauss.plan(Tape(ct.parse(f), ("x",)), LINE, arb(1), EFFORT) == [None]
+
+
+@pytest.mark.parametrize(("f", "box", "true"), [*MEANS, ("abs(x + y)", SQUARE, "2/3")])
+def test_taylor(f, box, true):
+    with precision(128):
+        mean = taylor.mean(ct.parse(f), box, arb(100), EFFORT)
+    assert_encloses(mean, true, 100)
+
+
+@pytest.mark.parametrize("g", ["exp(x) - 2", "1/3 - x", "1 - 2*sin(x)", "x + 1", "x - 5"])
+def test_runs_cover_the_side_and_have_their_signs(g):
+    with precision(64):
+        runs = runs_of_sign(ct.parse(g), "x", SIDE, EFFORT)
+    assert [lo for (lo, _), _ in runs] + [1] == [-1] + [hi for (_, hi), _ in runs]
+    for (lo, hi), sign in runs:
+        assert min(sign * value(g, x=lo), sign * value(g, x=hi)) >= -1e-300 if sign else hi - lo < fmpq(1, 10**12)
+
+
+def test_strip_holds_the_zeros():
+    g = "3*y + sin(y + x) + x^3/4"
+    with precision(128):
+        found = strip(ct.parse(g), SQUARE, arb(2) ** -7, EFFORT)
+        for x in grid(-1, 1, 10):
+            root, _ = ends(enclose(found.root, {"x": ct.Interval(x)}))
+            assert value(g, x=x, y=root - float(found.margin)) < 0 < value(g, x=x, y=root + float(found.margin))
+        with pytest.raises(Undecided):
+            strip(ct.parse("9*y + sin(y) + cos(20*x)/9"), SQUARE, arb(2) ** -20, EFFORT)
+
+
+def test_pieces_around_a_strip_fill_the_box():
+    with precision(128):
+        f = ct.parse("1 + abs(3*y + sin(y) + 5*x + sin(x)/9 + 2)*1e-30")
+        pieces = kinks.unfolded(f, SQUARE, arb(1), True, EFFORT)
+    assert len(pieces) == 3
+    assert_encloses(sum(ct.integrate(*piece, "1e-9") for piece in pieces) + ct.Interval("-1e-20", 0), 4, "1e-8")
