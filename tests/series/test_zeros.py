@@ -129,3 +129,15 @@ def test_the_exact_form_of_a_constant_has_its_value(text):
                 atom = value(f"{label.name}(x)", x=number(x))
             atoms[31 - index] = atom
         assert abs(number(exact) - value(text)) < 1e-100
+
+
+@pytest.mark.parametrize("pairs", range(14, 24, 2))
+def test_a_zero_that_is_proved_late_is_still_cancelled(pairs):
+    # The proof that the sum vanishes outlasts one allowance of exact work, and goes on at the next question.
+    zero = "+".join(f"(1/3 + x)^{n} - (x + 1/3)^{n}" for n in range(100_000, 100_000 + 1000 * pairs, 1000))
+    one = ct.parse(f"({zero} + x)/x")
+    try:
+        assert leading_zeros(one, "x", fmpq(0), 3) == 0
+        assert 1 in ct.model(one, {"x": (0, "0.1")}, order=1, center=0, errors=ct.Intervals())(x="0.1")
+    except Undecided:
+        assert pairs > 18

@@ -58,16 +58,14 @@ class _Search:
 
     def __init__(self, network: Network, box: Box, order: int, domain: ErrorDomain[Any], budget: Budget) -> None:
         self.network, self.box, self.order, self.domain, self.budget = network, box, order, domain, budget
-        self.root = network.root.node
         self.first = order + (_GUARD if len(network.names) < 3 else 1)
         self.bits = network.coefficients.bits
         with precision(self.bits):
             self.layers = self._layers()
+            self.root = network.power_series()
         self.implicit: list[Node] = []
 
     def run(self) -> dict[Key, arb]:
-        with precision(self.bits):
-            self.network.check_no_pole()
         self._fit_precision(self.first)
         with precision(self.bits):
             for unknown in self.network.unknowns:

@@ -56,14 +56,16 @@ class Network:
             self._settle()
             self.root = self._cancelled(*self.root)  # with what the definitions have now shown
 
-    def check_no_pole(self) -> None:
-        """Refuse a pole in any subterm. x·(1/x) has a series, but is not defined at 0: only a 0/0 is removable."""
+    def power_series(self) -> Node:
+        """The formula, if no subterm has a pole. x·(1/x) has a series, but is not defined at 0: only a 0/0 may go."""
         for term, f in self._read.items():
-            if any(f.pole) and not self._removable(f):
-                raise Undecided(f"{brief(term)} has a pole, or a 0/0 that is not proved removable")
+            self._check_removable(f, term)
+        # That can prove zeros that were too costly at first, in which case the root still has its divisor.
+        return self.algebra.shift(*self.root)
 
-    def _removable(self, f: Laurent) -> bool:
-        return min(minus(self.coefficients.valuation(f.node, min(max(f.pole), MAX_ORDER)), f.pole)) >= 0
+    def _check_removable(self, f: Laurent, term: Expr) -> None:
+        if any(f.pole) and min(minus(self.coefficients.valuation(f.node, min(max(f.pole), MAX_ORDER)), f.pole)) < 0:
+            raise Undecided(f"{brief(term)} has a pole, or a 0/0 that is not proved removable")
 
     def _build(self, formula: Expr) -> Laurent:
         def known(term: Expr) -> bool:
@@ -179,14 +181,7 @@ class Network:
 
     def _regular(self, f: Laurent, term: Expr) -> Node:
         """f as a power series. Inside a definition, the proof that it has no pole may have to wait."""
-        if not any(f.pole):
-            return f.node
-
-        def check() -> None:
-            if not self._removable(f):
-                raise Undecided(f"{brief(term)} has a pole, or a 0/0 that is not proved removable")
-
-        self._check(check)
+        self._check(lambda: self._check_removable(f, term))
         return self.algebra.shift(f.node, f.pole)
 
     def _raised(self, node: Node, alpha: Index) -> Node:

@@ -31,8 +31,7 @@ def _leading_zeros(formula: Expr, name: str, point: Expr, most: int) -> int | st
     with precision(DEFAULT_PRECISION):
         try:
             network = Network(formula, {name: point}, DEFAULT_PRECISION)
-            network.check_no_pole()
-            node = network.root.node
+            node = network.power_series()
             if not node.axes:
                 return most if network.coefficients.sign(node, 0) == 0 else 0
             return min(most, *network.coefficients.valuation(node, most))
