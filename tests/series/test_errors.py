@@ -228,6 +228,16 @@ def test_feedback_is_checked_on_the_loops_with_no_integral(monkeypatch):
         assert bool(checked.pop()) == case.startswith("implicit")
 
 
+def test_a_mean_does_not_open_a_loop():
+    # Along y = 0 this is u = 1 + x·u², which has a branch point; no check of the feedback covers it.
+    with pytest.raises(ct.FixpointError, match="divides an implicit unknown"):
+        terms_of(fixpoint(lambda u: 1 + y + x * (integral(u**2, y) / y)), {"x": (0, "0.1"), "y": (0, "0.1")}, 4)
+    bessel = fixpoint(lambda u: 1 - y * integral(integral(x * u, x) / x, x))
+    box = {"x": (-2, 2), "y": (0, 1)}
+    radius, error = audit(bessel, lambda p, q: mpmath.hyp0f1(1, -real(p * p * q) / 4), box, 11, DOMAINS[1])
+    assert radius < 4 * error
+
+
 @pytest.mark.parametrize("body", [lambda u: x * u**2, lambda u: x * ct.exp(u), lambda u: 1 + x / (u / 2)])
 def test_feedback_passes_only_with_small_ranges(body):
     network = ct.series(fixpoint(body)).network

@@ -10,7 +10,7 @@ from certtm.arith.interval import Interval
 from certtm.expr.printing import brief
 from certtm.series.algebra import Algebra
 from certtm.series.engine import Engine, Request, untie
-from certtm.series.nodes import Call, Derivative, Integral, Node, Product, Quotient, Sum
+from certtm.series.nodes import Call, Derivative, Integral, Node, Product, Quotient, Shift, Sum
 from certtm.series.tails import is_tied
 
 
@@ -24,8 +24,21 @@ def _reached(roots: Iterable[Node]) -> list[Node]:
 
 
 def _arguments(algebra: Algebra, node: Node) -> tuple[Node, ...]:
+    """The nodes on whose values at the same x this one may depend, if it is not an integral."""
     same = algebra.unfolded(node)
-    return node.args if same is node else (same,)
+    if same is not node:
+        return (same,)
+    if not isinstance(node, Shift) or len(node.axes) == 1:
+        return node.args
+    # (∫u dy)/y is u itself along y = 0, so an integral under a divisor does not open a loop.
+    found, seen = list(node.args), set(node.args)
+    for part in found:  # which grows
+        if part.recursive and not is_tied(part):
+            same = algebra.unfolded(part)
+            fresh = dict.fromkeys(arg for arg in (part.args if same is part else (same,)) if arg not in seen)
+            seen.update(fresh)
+            found += fresh
+    return tuple(filter(is_tied, found))
 
 
 def check_ordinary(unknowns: list[Node], names: tuple[str, ...]) -> None:
@@ -109,7 +122,9 @@ class Feedback:
 
     def _gain(self, node: Node, gains: list[arb]) -> arb:
         values = self._values
-        if all(gain.is_zero() for gain in gains) or self._algebra.unfolded(node) is not node:
+        if all(gain.is_zero() for gain in gains):
+            return ZERO
+        if self._algebra.unfolded(node) is not node:
             return gains[0]
         if isinstance(node, Sum):
             return sum((gain * abs(weight) for gain, weight in zip(gains, node.weights, strict=True)), ZERO)
