@@ -1,5 +1,7 @@
 """The raw models, with no guard order to hide behind: every term of every rule's remainder is needed here."""
 
+import itertools
+
 import mpmath
 import pytest
 from flint import arb
@@ -10,6 +12,7 @@ import certtm as ct
 from certtm.arith.numbers import as_rational
 from certtm.arith.precision import precision
 from certtm.expr.region import as_region
+from certtm.models import composition, rays
 from certtm.models.frame import Frame
 from certtm.solvers.local import Expander
 from tests.audit import limit, sample_points
@@ -67,6 +70,28 @@ def test_products_quotients_and_embeddings_keep_their_remainders(order, centre, 
 )
 def test_wide_cells_edges_and_zeros(text, box, order):
     assert check(text, box, order) < 1e4
+
+
+@pytest.mark.parametrize(
+    "outer", ["1/({})", "sqrt({})", "({})^(-5/2)", "cbrt(-({}))", "log({})", "atan({})", "tanh({})"]
+)
+@pytest.mark.parametrize("extra", ["", "+ x^10/4"])
+def test_defects_along_rays_converge_where_horners_remainder_does_not(outer, extra, monkeypatch):
+    text, box = outer.format(f"(1 + x/2)^2*(1 + y/9)^2 {extra}"), {"x": (-1, 1), "y": (-1, 1)}
+    sharper = [check(text, box, order, floats=order == 8) for order in (2, 8)][-1]
+    monkeypatch.setattr(rays, "is_loose", lambda model: False)
+    assert sharper <= check(text, box, 8) * (1.001 if extra or "tan" in outer else 0.3)
+
+
+@pytest.mark.parametrize("text", ["1/(1 + {})", "(1 + {})^(-1/2)", "log(1 + {})"])
+@pytest.mark.parametrize("inner", ["x*y/50", "x^3*y/500"])
+def test_a_defect_along_rays_is_needed_in_full(text, inner, monkeypatch):
+    """With so small a motion the bounds are nearly attained, at a corner."""
+    monkeypatch.setattr(rays, "is_loose", lambda model: model.contact > model.order)
+    ranks = itertools.count()
+    monkeypatch.setattr(composition, "_RADIUS", lambda model: -next(ranks))  # the defect's model always wins
+    for order in (3, 5):
+        assert check(text.format(inner), {"x": (-1, 1), "y": (-1, 1)}, order) < 1e-2
 
 
 def test_the_remainder_falls_with_the_next_power_of_the_width():

@@ -69,11 +69,16 @@ class BallPolynomial:
 
     def times(self, other: "BallPolynomial") -> tuple["BallPolynomial", arb]:
         # Σ |a_i||b_j| over the degrees i + j > order.
-        cut = sum(map(mul, self._norms()[1:], accumulate(other._norms()[:0:-1])), ZERO)
+        cut = sum(map(mul, self.norms()[1:], accumulate(other.norms()[:0:-1])), ZERO)
         return self._like(_product(self.dimension, self._forms, other._forms)), finite(cut).upper()
 
     def norm(self) -> arb:
-        return finite(sum(self._norms(), ZERO)).upper()
+        return finite(sum(self.norms(), ZERO)).upper()
+
+    def norms(self) -> list[arb]:
+        if self._graded is None:
+            self._graded = [sum(map(arb.abs_upper, form.values()), ZERO) for form in self._forms]
+        return self._graded
 
     def blur(self) -> arb:
         return finite(sum(map(arb.rad, chain.from_iterable(map(dict.values, self._forms))), ZERO)).upper()
@@ -132,12 +137,6 @@ class BallPolynomial:
 
     def _items(self) -> Iterator[tuple[int, arb]]:
         return chain.from_iterable(map(dict.items, self._forms))
-
-    def _norms(self) -> list[arb]:
-        """Balls that reach above the sum of the magnitudes in each degree."""
-        if self._graded is None:
-            self._graded = [sum(map(arb.abs_upper, form.values()), ZERO) for form in self._forms]
-        return self._graded
 
     def _like(self, forms: list[Form]) -> "BallPolynomial":
         return BallPolynomial(self.dimension, forms)

@@ -1,7 +1,9 @@
 """A function of a model, in any number of variables."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
+from operator import attrgetter
 
 from flint import arb
 
@@ -13,11 +15,11 @@ from certtm.expr.evaluation import enclose
 from certtm.expr.graph import Expr, Op
 from certtm.expr.parser import parse
 from certtm.expr.traversal import postorder
-from certtm.functions.elementary import COS, EXP, SIN
+from certtm.functions.elementary import COS, EXP, EXPM1, SIN, TAN, TANH
 from certtm.functions.enclosures import coefficients, image
 from certtm.functions.powers import CBRT, SQRT
 from certtm.functions.record import Function
-from certtm.models import defects
+from certtm.models import defects, rays
 from certtm.models.unit_model import UnitModel
 from certtm.models.univariate import Univariate
 
@@ -25,20 +27,28 @@ from certtm.models.univariate import Univariate
 Reader = Callable[[Expr, UnitModel, Interval], UnitModel]
 
 _ROOTS = {SQRT: 2, CBRT: 3}
+_QUOTIENTS = (TAN, TANH)  # whose identities move the poles into a division
+_ENTIRE = (SIN, COS, EXPM1)  # whose slopes are no easier than themselves
+_RADIUS = attrgetter("radius")
 _GRADED_FROM = 8  # the order from which Horner's rule gains by working at lower orders first
 
 
 def compose(function: Function, g: UnitModel, values: Interval, read: Reader) -> UnitModel:
     """f(g), where `values` holds those of g. Raises `Undecided` unless f is analytic around them."""
-    if isinstance(g.polynomial, Univariate):
-        near = values + symmetric(g.radius) if g.radius is not ZERO else values  # holds p as well as g
-        if not function.domain.analytic_on(near):
-            raise Undecided(f"{function.name} may not be analytic on {near}")
-        model = _of_polynomial(function, UnitModel(g.polynomial, sides=g.sides), near, read)
+    single = isinstance(g.polynomial, Univariate)
+    if single:
+        p, near = _polynomial_part(function, g, values)
+        model = _of_polynomial(function, p, near, read)
         if model is not None:
-            # The mean value theorem, between p(u) and g(u).
-            return model if g.radius is ZERO else model.widened(_steepest(function, near) * g.radius, g.contact)
-    return _through_line(g, values, lambda line, near: compose(function, line, near, read))
+            return _with_error_of(g, function, model, near)
+    model = _through_line(g, values, lambda line, near: compose(function, line, near, read))
+    if not single and rays.is_loose(model):
+        with suppress(DomainError):
+            p, near = _polynomial_part(function, g, values)
+            sharper = _along_rays(function, model, p, near, read)
+            if sharper is not None:
+                return min(model, _with_error_of(g, function, sharper, near), key=_RADIUS)
+    return model
 
 
 def sin_cos(g: UnitModel) -> tuple[UnitModel, UnitModel]:
@@ -51,7 +61,13 @@ def divide(top: UnitModel, bottom: UnitModel, values: Interval) -> UnitModel:
     """top/bottom, where `values` holds those of bottom."""
     if isinstance(top.polynomial, Univariate):
         return defects.quotient(top, bottom, values)
-    return top * _through_line(bottom, values, lambda line, near: defects.quotient(line.constant(ONE), line, near))
+    inverse = _through_line(bottom, values, lambda line, near: defects.quotient(line.constant(ONE), line, near))
+    if rays.is_loose(inverse):
+        # 1/g - Q = (1 - Q·p - Q·(g - p))/g.
+        candidate = inverse.polynomial
+        radius = (rays.cut(candidate, bottom.polynomial) + candidate.norm() * bottom.radius) / abs(values).lo
+        inverse = min(inverse, UnitModel(candidate, radius, inverse.contact, inverse.sides), key=_RADIUS)
+    return top * inverse
 
 
 def absolute(g: UnitModel, values: Interval) -> UnitModel:
@@ -110,16 +126,52 @@ def _through_line(g: UnitModel, values: Interval, outer: Callable[[UnitModel, In
     return substituted(model, motion if size.is_zero() else motion.scaled(1 / size))
 
 
+def _polynomial_part(function: Function, g: UnitModel, values: Interval) -> tuple[UnitModel, Interval]:
+    """The polynomial p of g, and an interval that holds p as well as g, on which f is analytic."""
+    near = values + symmetric(g.radius) if g.radius is not ZERO else values
+    if not function.domain.analytic_on(near):
+        raise Undecided(f"{function.name} may not be analytic on {near}")
+    return UnitModel(g.polynomial, sides=g.sides), near
+
+
+def _with_error_of(g: UnitModel, function: Function, model: UnitModel, near: Interval) -> UnitModel:
+    """f(g) from f(p), by the mean value theorem between p(u) and g(u)."""
+    return model if g.radius is ZERO else model.widened(_steepest(function, near) * g.radius, g.contact)
+
+
+def _exponent(function: Function) -> arb | None:
+    """The c with x·y' = c·y, for a root or a real power."""
+    if function in _ROOTS:
+        return ONE / _ROOTS[function]
+    return None if function.exponent is None else enclose(function.exponent, {}).ball()
+
+
+def _along_rays(
+    function: Function, horner: UnitModel, p: UnitModel, values: Interval, read: Reader
+) -> UnitModel | None:
+    """f(p) in several variables, from a model whose polynomial is Taylor's; None if no rule fits."""
+    if (exponent := _exponent(function)) is not None:
+        radius = rays.power(function, exponent, horner.polynomial, p.polynomial, values)
+    elif function in _QUOTIENTS:
+        return read(_identity(function), p, values)
+    elif function not in _ENTIRE and _is_primitive(function):
+        slope = read(slope_formula(function), p, values)
+        if slope.contact <= slope.order:
+            return None
+        radius = rays.primitive(slope, p.polynomial)
+    else:
+        return None
+    return UnitModel(horner.polynomial, radius, horner.contact, horner.sides)
+
+
 def _of_polynomial(function: Function, p: UnitModel, values: Interval, read: Reader) -> UnitModel | None:
     """f(p) by the rule that fits the function's record; None if only Horner's rule is left."""
     if function is EXP:
         return defects.exponential(p, values)
     if function is SIN or function is COS:
         return defects.circular(p)[function is COS]
-    if function in _ROOTS:
-        return defects.power(function, ONE / _ROOTS[function], p, values)
-    if function.exponent is not None:
-        return defects.power(function, enclose(function.exponent, {}).ball(), p, values)
+    if (exponent := _exponent(function)) is not None:
+        return defects.power(function, exponent, p, values)
     try:
         if function.identity is not None:
             return read(_identity(function), p, values)

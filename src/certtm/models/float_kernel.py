@@ -102,6 +102,9 @@ class FloatPolynomial:
     def norm(self) -> arb:
         return arb(self._total * UP)
 
+    def norms(self) -> list[arb]:
+        return [arb(size * UP) for size in self._graded]
+
     def blur(self) -> arb:
         return arb(float(self.balls[1].sum()) * UP)
 

@@ -48,6 +48,9 @@ class Polynomial(Protocol):
     def norm(self) -> arb:
         """An upper bound of the sum of the coefficients' magnitudes."""
 
+    def norms(self) -> list[arb]:
+        """For each degree up to the order, a ball that reaches above the `norm` of its terms."""
+
     def blur(self) -> arb:
         """An upper bound of the sum of the coefficients' radii."""
 

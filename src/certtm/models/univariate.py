@@ -61,6 +61,9 @@ class Univariate:
             self._norm = norm(self.poly)
         return self._norm
 
+    def norms(self) -> list[arb]:
+        return [self.poly[power].abs_upper() for power in range(self.order + 1)]
+
     def blur(self) -> arb:
         return finite(sum(map(arb.rad, self.poly.coeffs()), ZERO)).upper()
 
