@@ -145,6 +145,13 @@ def test_a_tolerance_is_met_in_several_variables_and_in_an_error_domain():
         assert audit(ct.model("exp(x*y)", box, tol="1e-18", errors=errors), "exp(x*y)")[0] <= 1e-18
 
 
+@pytest.mark.parametrize(("text", "order"), [("x/3 + pi", 1), ("sin(x)^2 + cos(x)^2", 0)])
+@pytest.mark.parametrize("errors", [None, ct.ZeroCentred()])
+def test_a_tolerance_that_needs_only_precision_does_not_raise_the_order(text, order, errors):
+    tm = ct.model(text, {"x": (0, "1e-9")}, tol="1e-100", errors=errors)
+    assert audit(tm, text, 2)[0] <= 1e-100 and tm.order <= order + 11 * (errors is not None and "sin" in text)
+
+
 def test_a_tolerance_out_of_reach_raises_with_the_best_model():
     with pytest.raises(ct.BudgetError, match="smaller box") as caught:
         ct.model("1/(1 + 25*x^2)", {"x": (-1, 1)}, tol="1e-6")

@@ -21,7 +21,7 @@ from certtm.series.expansion import Series, lower_limits
 from certtm.solvers.local import Expander
 from certtm.solvers.model.pinched import PinchedModels, lends_to, point_in
 from certtm.solvers.model.sharp import sharp_model
-from certtm.solvers.model.tolerance import likely_order, to_tolerance
+from certtm.solvers.model.tolerance import bits_to_meet, likely_order, to_tolerance
 
 
 def model(
@@ -66,6 +66,8 @@ def model(
     if expansion is not None and not lends_to(expansion, frame, least):
         expansion = None
 
+    if tolerance is not None:
+        least = max(least or 0, bits_to_meet(tolerance))
     if errors is not None:
         pinched = PinchedModels(formula, frame, errors, least, expansion, budget)
         return pinched(order) if tolerance is None else to_tolerance(pinched, frame, order, tolerance, budget)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from flint import arb, fmpq
 
-from certtm.arith.balls import binary_exponent
 from certtm.arith.budget import Budget
 from certtm.arith.digits import rounded_text
 from certtm.arith.errors import BudgetError, FixpointError
@@ -23,19 +22,25 @@ from certtm.solvers.model.effort import first_precision
 _PATIENCE = 7  # rises of the order, each twice the last, that may pass without halving the error
 
 
+def bits_to_meet(tol: fmpq) -> int:
+    """A precision at which rounding is well within the tolerance, for a function of about unit size."""
+    return min(MAX_PRECISION, max(0, int(tol.q.bit_length() - tol.p.bit_length())) + 10)
+
+
 def likely_order(expander: Expander, frame: Frame, tol: fmpq, budget: Budget) -> int:
     """The least order at which the Taylor series' own tail is within the tolerance; 0 if it does not get there."""
     most = affordable_order(frame.dimension, 4096)
     order = min(most, 16 if frame.dimension == 1 else 4)
-    previous = None
+    previous, floats = None, frame.dimension > 1
     while True:
         budget.check()
-        with precision(53):
-            bits = first_precision(frame, order, None) + max(0, -binary_exponent(arb(tol)))
-        with precision(min(bits, MAX_PRECISION)):
-            taylor = taylor_polynomial(expander, frame, order, False)
+        with precision(min(first_precision(frame, order, None) + bits_to_meet(tol), MAX_PRECISION)):
+            taylor = taylor_polynomial(expander, frame, order, floats)
             if taylor is None:
                 return 0
+            if floats and 64 * taylor.polynomial.tail(order // 2).blur() > arb(tol):
+                floats = False
+                continue
             last = taylor.polynomial.tail(order - max(2, order // 8)).norm()
             if last < arb(tol) / 16:
                 return _least_order(UnitModel(taylor.polynomial, sides=frame.sides()), tol)
