@@ -15,15 +15,16 @@ from certtm.arith.interval import Interval, between
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.numbers import dyadic
 from certtm.arith.precision import precision
-from certtm.expr.graph import Claim, Expr, number
+from certtm.expr.graph import Claim, Expr, Op, number
 from certtm.expr.reading import as_claim, as_formula, as_tolerance
 from certtm.expr.region import Region, as_region
+from certtm.expr.traversal import closure
 from certtm.solvers.search.extremes import extremes
 from certtm.solvers.search.minimiser import Means
 from certtm.solvers.search.posing import Posed, point_text
 
 _DEFAULT_RTOL = fmpq(1, 10**6)
-_WORK_SECONDS = 60
+_WORK_SECONDS = 40
 _END_BITS = 200  # to which irrational ends are first known
 _NOISE = fmpq(1, 2**50)  # to which integrals and fixpoints are first known
 
@@ -69,7 +70,7 @@ def bound(
     minimum in [0, 0] at x = 0
     maximum in [0.25, 0.25] at x = 0.5
     """
-    means = Means.of(Budget(timeout), executor, _WORK_SECONDS)
+    means = Means(Budget(timeout), executor, _WORK_SECONDS)
     region = as_region(box)
     formula, hypotheses = as_formula(f, region.names), as_claim(() if given is None else given, region.names)
     absolute = fmpq(0) if tol is None else as_tolerance(tol)
@@ -92,7 +93,9 @@ def bound(
         if low is None or high is None:
             break
         found = Bound(low.value, high.value, low.witness, high.witness, formula, region, hypotheses)
-        if _width(found) <= aimed:
+        # An interval in the formula can leave more than the default width, which was not a promise.
+        blurred = tol is None and rtol is None and any(term.op is Op.BALL for term in closure(formula))
+        if _width(found) <= aimed or (blurred and not means.spent()):
             return found
         if means.spent() or not posed.noisy:
             break
@@ -109,7 +112,7 @@ def range_to_width(
     """
     share = rtol or (0.003 if len(formula.names) <= 1 else 0.2)
     region = Region(box.names, tuple((number(lo), number(hi)) for lo, hi in box.sides))
-    posed, means = Posed(region, Claim(()), _END_BITS, _NOISE, budget), Means.of(budget, None, _WORK_SECONDS / 4)
+    posed, means = Posed(region, Claim(()), _END_BITS, _NOISE, budget), Means(budget, None, _WORK_SECONDS / 4)
 
     def tolerance(low: Interval, high: Interval) -> arb:
         return max((high.lo - low.hi).lower(), low.width, high.width) * arb(share / 2)

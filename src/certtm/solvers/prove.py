@@ -19,7 +19,7 @@ from certtm.solvers.search.posing import Posed, point_text
 from certtm.solvers.search.problem import INFINITY
 from certtm.solvers.search.setting import Empty
 
-_WORK_SECONDS = 30
+_WORK_SECONDS = 20
 _END_BITS = 256
 _NOISES = fmpq(1, 2**50), fmpq(1, 2**200)
 _MOST_PIECES = 64
@@ -71,7 +71,7 @@ def prove(claim: Any, box: Any, *, given: Any = None, timeout: Any = None, execu
     >>> prove("exp(x) > 1 + x", {"x": (-1, 2)})
     refuted at x = 0
     """
-    means = Means.of(Budget(timeout), executor, _WORK_SECONDS)
+    means = Means(Budget(timeout), executor, _WORK_SECONDS)
     region = as_region(box)
     verdict = Verdict(
         "unknown", as_claim(claim, region.names), region, as_claim(() if given is None else given, region.names)

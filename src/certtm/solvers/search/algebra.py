@@ -57,15 +57,15 @@ class Algebra:
         rest = p - factor * q
         return (factor, fmpq(0) if rest.is_zero() else rest.leading_coefficient()) if rest.is_constant() else None
 
-    def odd_factors(self, term: Expr) -> tuple[fmpq, list[Expr]] | None:
-        """A number and factors whose product has the subterm's sign where that is not 0; None if nothing factors."""
+    def factors(self, term: Expr) -> tuple[fmpq, list[tuple[Expr, int]]] | None:
+        """A number and powers whose product has the subterm's sign; None if nothing factors."""
         if term not in self._forms or sum(map(len, self._forms[term])) > 200:
             return None
         top, bottom = self._forms[term]
         scale, factors = (top * bottom).factor()
         if len(factors) == 1 and factors[0][1] == 1:
             return None
-        return scale, [self._formula(factor) for factor, times in factors if times % 2]
+        return scale, [(self._formula(factor), int(times)) for factor, times in factors]
 
     def quadratic_form(self, term: Expr) -> list[list[fmpq]] | None:
         """The symmetric M with term = vᵀMv, where v is the atoms followed by 1, if the degree is at most 2."""

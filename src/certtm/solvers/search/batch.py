@@ -1,6 +1,6 @@
 """Interval arithmetic on float64 arrays, whose first axis holds the lower and the upper ends.
 
-Only IEEE 754's + - * / and sqrt are trusted; every other function value comes from Arb. A lower end is never +inf,
+Only IEEE 754's + - * / and sqrt are trusted; other functions come from those or from Arb. A lower end is never +inf,
 an upper end is never -inf, and neither is NaN. A partial function encloses its values where it is defined.
 Callers silence numpy's warnings.
 """
@@ -9,16 +9,18 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 from numpy.typing import NDArray
 
+from certtm.arith.box import Point
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import between
 from certtm.arith.precision import precision
-from certtm.functions.elementary import COS, COSH, SIN, TAN
+from certtm.functions.elementary import COS, COSH, EXP, SIN, TAN
 from certtm.functions.enclosures import image
 from certtm.functions.powers import ABS, SQRT
 from certtm.functions.record import Function
+from certtm.solvers.search.transcendental import exponential, sine
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -32,7 +34,17 @@ _BITS = 64
 
 def outward(x: Floats) -> Floats:
     """Rounded results, moved one float outward in place. Zeros stay, so they must be exact."""
-    return np.nextafter(x, _AWAY[x.ndim], out=x, where=x != 0)
+    np.nextafter(x, _AWAY[x.ndim], out=x, where=x != 0)
+    return x
+
+
+def float_above(x: arb) -> float:
+    """The least float that is not below an exact or infinite `arb`."""
+    return between(x, x).floats()[1] if x.is_finite() else float(x)
+
+
+def exact(point: Floats) -> Point:
+    return tuple(fmpq(*x.as_integer_ratio()) for x in point.tolist())
 
 
 def thin(x: Floats) -> Floats:
@@ -58,8 +70,9 @@ def multiply(a: Floats, b: Floats) -> Floats:
         np.copysign(_LEAST, corners, out=corners, where=corners == 0)
         corners[(a == 0)[:, None] | (b == 0)] = 0
     result = np.empty(corners.shape[1:])
-    np.minimum(*np.minimum(corners[0], corners[1]), out=result[0])
-    np.maximum(*np.maximum(corners[0], corners[1]), out=result[1])
+    least, most = np.minimum(corners[0], corners[1]), np.maximum(corners[0], corners[1])
+    np.minimum(least[0], least[1], out=result[0])
+    np.maximum(most[0], most[1], out=result[1])
     return outward(result)
 
 
@@ -99,6 +112,8 @@ def apply(function: Function, x: Floats) -> tuple[Floats, Mask, Mask]:
     """f's values, where f may be undefined somewhere on x, and where it is certainly defined nowhere on x."""
     domain = function.domain
     doubt = void = np.zeros(x.shape[1], dtype=bool)
+    if isinstance(domain.lo, fmpq) or isinstance(domain.hi, fmpq):  # which floats may not hold
+        return _one_by_one(function, x, doubt, void)
     if domain.lo is not None or domain.hi is not None:
         lo, hi = -np.inf if domain.lo is None else domain.lo, np.inf if domain.hi is None else domain.hi
         below = np.less if domain.closed else np.less_equal
@@ -120,8 +135,7 @@ def apply(function: Function, x: Floats) -> tuple[Floats, Mask, Mask]:
         return np.where(doubt, ENTIRE, _monotone(function, x, 1)), doubt, void
     if function.monotone and domain.near_pole is None:
         return _monotone(function, x, function.monotone), doubt, void
-    values = _one_by_one(function, x)
-    return values, doubt | np.isinf(values).all(axis=0), void
+    return _one_by_one(function, x, doubt, void)
 
 
 def _at_points(value: Callable[[arb], arb], x: Floats) -> Floats:
@@ -141,7 +155,7 @@ def _at_points(value: Callable[[arb], arb], x: Floats) -> Floats:
 
 def _monotone(function: Function, x: Floats, direction: int) -> Floats:
     x = x[::direction]
-    ends = _at_points(function.value, x)
+    ends = exponential(x) if function is EXP else _at_points(function.value, x)
     result = np.array((ends[0, 0], ends[1, 1]))
     for edge in () if function.domain.closed else (function.domain.lo, function.domain.hi):
         if edge is not None:  # where the record's `value` means nothing
@@ -160,14 +174,15 @@ def _may_meet(x: Floats, phase: float, period: int) -> Mask:
 def _wave(function: Function, x: Floats) -> Floats:
     """sin and cos are monotone between their crests and troughs."""
     crest = 0.5 if function is SIN else 0
-    ends = _at_points(function.value, x)
+    ends = sine(x, function is COS)
     lo = np.where(_may_meet(x, crest + 1, 2), -1, ends[0].min(axis=0))
     hi = np.where(_may_meet(x, crest, 2), 1, ends[1].max(axis=0))
-    return np.clip(np.array((lo, hi)), -1, 1)
+    result: Floats = np.clip(np.array((lo, hi)), -1, 1)
+    return result
 
 
-def _one_by_one(function: Function, x: Floats) -> Floats:
-    """Entire where the function may be undefined."""
+def _one_by_one(function: Function, x: Floats, doubt: Mask, void: Mask) -> tuple[Floats, Mask, Mask]:
+    """`apply` for any function record, with more doubt wherever it gives no enclosure."""
     distinct, places = np.unique(x, axis=1, return_inverse=True)
     values = np.tile(ENTIRE, distinct.shape[1])
     for k in np.flatnonzero(np.isfinite(distinct).all(axis=0)):
@@ -176,4 +191,5 @@ def _one_by_one(function: Function, x: Floats) -> Floats:
                 values[:, k] = image(function, between(*map(arb, distinct[:, k].tolist()))).floats()
         except Undecided:
             continue
-    return values[:, places.ravel()]
+    values = values[:, places.ravel()]
+    return values, doubt | np.isinf(values).all(axis=0), void

@@ -3,29 +3,30 @@
 import copy
 import heapq
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO, binary_exponent
-from certtm.arith.box import Box
+from certtm.arith.box import Box, Point
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import Interval
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
-from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
-from certtm.expr.graph import Expr
+from certtm.expr.evaluation import as_interval, enclose, enclose_exactly, interval_step
 from certtm.expr.printing import brief
+from certtm.expr.traversal import postorder
 from certtm.solvers.search.local_bound import FLOAT_BITS, Estimate, estimate, most_order
-from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Incumbent, Problem
-from certtm.solvers.search.setting import Condition, partial_terms
+from certtm.solvers.search.posing import point_text
+from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, ORDINARY, Aim, Incumbent, Problem
+from certtm.solvers.search.setting import Condition, partial_terms, variable
 from certtm.solvers.search.touching import Closer
 
 _DOUBT_BITS = 200  # of subdivision in all, after which a formula is given up as not provably defined
 _LEVEL_BITS = 400  # the same for a proof
-_MOST_BLIND = 100
+_MOST_DOUBT_PRECISION = 8192
+_MOST_BLIND = 40
 _MOST_STUCK = 16
 
 
@@ -51,7 +52,7 @@ class Cells:
         self._stuck: list[Cell] = []
         self._floor = INFINITY
         self._closer = closer
-        self._blind = 0  # cells on which the formula could not be told from the level
+        self._blind = 0  # cells in a row on which the formula could not be told from the level
         self.fault: DomainError | None = None
         self.order = self.depth = self.bits = 0
         self.touched = False
@@ -61,6 +62,11 @@ class Cells:
     @property
     def lower(self) -> arb:
         return min([self._floor, *(cell.lower for cell in self._queue[:1] + self._stuck)])
+
+    @property
+    def blind(self) -> bool:
+        """Whether the formula seems to equal the level throughout, by an identity that is not known."""
+        return self._blind > _MOST_BLIND
 
     @property
     def obstacle(self) -> Box | None:
@@ -115,6 +121,13 @@ class Cells:
         if aim.reaches(cell.lower, best.cutoff(aim)):
             return [cell]
 
+        if (
+            cell.lower == MINUS_INFINITY
+            and cell.height % max(len(box), 1)
+            and _widest(problem, box, cell.lower) is not None
+        ):
+            return self._split(cell, problem)  # a model that fails is dear, so it waits until each side has been cut
+
         found = estimate(problem, best.sign, box, live, cell.order, cell.bits, best.cutoff(aim), aim.tolerance / 8)
         self.work += found.work
         cell.lower = max(cell.lower, found.lower)
@@ -130,7 +143,9 @@ class Cells:
         # A hypothesis that holds only at an excluded end, as x^2 >= x does on (0, 1), is never ruled out by enclosures.
         if len(box) == 1 and value is None and any(_fails_throughout(each, problem, box) for each in live):
             return []
-        if self._closer is not None and cell.lower > MINUS_INFINITY:
+        # A simple point of contact has been tried by now, and any other is worth a search only on a small cell.
+        contact = best.upper * 2**30 <= -cell.lower or -cell.height >= 6 * len(box)
+        if self._closer is not None and contact and cell.lower > MINUS_INFINITY:
             self.work += 40 * problem.size
             if self._closer(box):
                 self.touched = True
@@ -138,44 +153,58 @@ class Cells:
         if self._hopeless(cell, value, best, aim):
             self._stuck.append(cell)
             return []
-        order, bits = _next_model(cell, found, value, best.cutoff(aim), aim)
+        if cell.lower == MINUS_INFINITY and value is not None and cell.bits < _MOST_DOUBT_PRECISION:
+            ordinary = Box.at(box.names, _ordinary(box))
+            if _natural(problem, 1, ordinary) == MINUS_INFINITY and best.offer(ordinary.midpoint(), aim) is not None:
+                return [replace(cell, bits=2 * max(cell.bits, 64))]  # the doubt comes from rounding
+        order, bits = (
+            _next_model(cell, found, value, best.cutoff(aim), aim) if not self._blind else (cell.order, cell.bits)
+        )
         sharper = bits > cell.bits and found.blur > found.radius
         longer = order >= 1.25 * cell.order and found.gain >= 2.5 and found.radius > found.blur
         cell.tame = found.gain >= 1 and len(box) == 1
         self.wild += not cell.tame
         if found.modelled and (sharper or longer):
             return [replace(cell, order=order, bits=bits)]
-        axis = _widest(problem, box, cell.lower)
+        return self._split(replace(cell, order=order, bits=bits), problem)
+
+    def _split(self, cell: Cell, problem: Problem) -> list[Cell]:
+        axis = _widest(problem, cell.box, cell.lower)
         if axis is None:  # a single point, where only precision helps
             return [replace(cell, bits=2 * cell.bits)]
-        return [
-            Cell(cell.lower, cell.height - 1, half, order, bits, cell.tame)
-            for half in _halves(box, axis, problem.outer)
-        ]
+        return [replace(cell, height=cell.height - 1, box=half) for half in _halves(cell.box, axis, problem.outer)]
 
     def _hopeless(self, cell: Cell, value: Interval | None, best: Incumbent, aim: Aim) -> bool:
+        """Whether to give the cell up. If the formula is not known to be defined on it, that sets `fault`."""
         problem, box = best.problem, cell.box
         axis = _widest(problem, box, cell.lower)
-        spent = cell.bits if axis is None else _halvings(box, axis, problem.outer)
-        if cell.lower == MINUS_INFINITY:
-            if spent < (4096 if axis is None else max(40, _DOUBT_BITS // len(box))):
-                return False
-            point = tuple(simplest_between(*side) for side in box.sides)
-            where = ", ".join(
-                f"{name} = {Interval(x).midpoint.str(17, radius=False)}" for name, x in zip(box, point, strict=True)
+        ordinary = _ordinary(box)
+        if axis is None:
+            hopeless = cell.bits >= (
+                MAX_PRECISION if aim.tolerance > 0 and cell.lower.is_finite() else _MOST_DOUBT_PRECISION
             )
-            message = f"{brief(_culprit(problem, box))} is undefined, or cannot be shown to be defined, next to {where}"
-            self.fault = self.fault or DomainError(message.removesuffix(", next to "), box.named(point))
-            return True
-        if aim.tolerance > 0:
-            return spent >= (MAX_PRECISION if axis is None else 4096 + 4 * cell.bits)
-        if value is not None and value.lo <= aim.level <= value.hi:
-            elsewhere = best.offer(tuple(lo + (hi - lo) * fmpq(19, 47) for lo, hi in box.sides), aim)
-            if elsewhere is not None and elsewhere.lo <= aim.level <= elsewhere.hi:
-                self._blind += 1
-                if self._blind > _MOST_BLIND:
-                    return True
-        return spent >= (4096 if axis is None else max(64, _LEVEL_BITS // len(box)))
+        elif cell.lower == MINUS_INFINITY:
+            hopeless = _halvings(box, axis, problem.outer) >= max(40, _DOUBT_BITS // len(box))
+            if value is None and problem.inner.holds(ordinary) and problem.admits(ordinary):
+                hopeless |= cell.height < -8 and best.offer(ordinary, aim) is None
+        elif aim.tolerance > 0:
+            hopeless = _halvings(box, axis, problem.outer) >= 4096 + 4 * cell.bits
+        else:
+            hopeless = _halvings(box, axis, problem.outer) >= max(64, _LEVEL_BITS // len(box))
+            blind = _holds(value, aim.level) and _holds(best.offer(ordinary, aim), aim.level)
+            self._blind = self._blind + 1 if blind else 0
+            hopeless |= self.blind
+        if hopeless and cell.lower == MINUS_INFINITY:
+            self.fault = self.fault or _fault(problem, box)
+        return hopeless
+
+
+def _ordinary(box: Box) -> Point:
+    return tuple(lo + (hi - lo) * ORDINARY for lo, hi in box.sides)
+
+
+def _holds(value: Interval | None, level: arb) -> bool:
+    return value is not None and value.lo <= level <= value.hi
 
 
 def _live_conditions(problem: Problem, box: Box) -> list[Condition] | None:
@@ -245,17 +274,18 @@ def _halvings(box: Box, axis: int, root: Box) -> int:
     return _log2(min(stop - start, size) / (hi - lo))
 
 
-def _culprit(problem: Problem, box: Box) -> Expr:
-    """The subterm that keeps the formula from being enclosed: the last, since an inner one may be removable."""
-    faulty = []
-    for term in partial_terms(problem.confined):
-        with suppress(Undecided):
-            for arg in term.args:
-                enclose(arg, box.intervals())
-            faulty.append(term)
-            enclose(term, box.intervals())
-            faulty.pop()
-    return problem.sources.get(faulty[-1], faulty[-1]) if faulty else problem.formula
+def _fault(problem: Problem, box: Box) -> DomainError:
+    """It names the last subterm that cannot be enclosed although its arguments can."""
+    culprit, values = problem.formula, {variable(name): side for name, side in box.intervals().items()}
+    for term in postorder(problem.confined):
+        if term not in values and all(arg in values for arg in term.args):
+            try:
+                values[term] = interval_step(term, [values[arg] for arg in term.args])
+            except Undecided:
+                culprit = problem.sources.get(term, term)
+    point = box.named(tuple(simplest_between(*side) for side in box.sides))
+    trouble = "is undefined, or cannot be shown to be defined," if partial_terms(culprit) else "is too large to enclose"
+    return DomainError(f"{brief(culprit)} {trouble} next to {point_text(point) or 'every point'}", point)
 
 
 def _widest(problem: Problem, box: Box, lower: arb) -> int | None:

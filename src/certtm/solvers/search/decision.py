@@ -1,9 +1,7 @@
 """Deciding whether a formula is positive, and using that to keep arguments inside their functions' domains."""
 
-import itertools
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from flint import arb, fmpq
@@ -18,19 +16,19 @@ from certtm.expr.evaluation import enclose
 from certtm.expr.graph import Expr, Op, number
 from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder, rebuilt, substitute
-from certtm.functions.powers import ABS
 from certtm.series.zeros import is_exactly_zero
-from certtm.solvers.search.algebra import Algebra, combination, semidefinite, summands
+from certtm.solvers.search.algebra import Algebra
 from certtm.solvers.search.minimiser import SECOND, Means, Minimiser
 from certtm.solvers.search.problem import MINUS_INFINITY, Aim, Problem
 from certtm.solvers.search.relaxation import Relaxing
+from certtm.solvers.search.rewriting import sufficient_claims
 from certtm.solvers.search.separable import separated, whole
 from certtm.solvers.search.setting import Setting, partial_terms, variable
 from certtm.solvers.search.touching import Closer
 
 _FIRST_TRY = 0.03 * SECOND  # before any rewriting
+_REWRITES = 2  # of a claim, one after another
 _SIDE_TRY = 0.5 * SECOND  # on a rewritten claim, or on a function's argument
-_MOST_KINKS = 4
 
 
 @dataclass
@@ -44,17 +42,22 @@ class Decision:
     searches: list[Minimiser] = field(default_factory=list)
 
 
-def decide(formula: Expr, strict: bool, setting: Setting, means: Means, work: float = float("inf")) -> Decision:
+def decide(
+    formula: Expr, strict: bool, setting: Setting, means: Means, work: float = float("inf"), rewrites: int = _REWRITES
+) -> Decision:
     """Whether formula >= 0, or > 0 if `strict`, wherever the hypotheses hold. A proof shows that it is defined."""
-    return _decide(problem_of(formula, whole(formula, setting), means), strict, means, work)
+    return _decide(problem_of(formula, whole(formula, setting), means), strict, means, work, rewrites)
 
 
-def _decide(problem: Problem, strict: bool, means: Means, work: float) -> Decision:
+def _decide(problem: Problem, strict: bool, means: Means, work: float, rewrites: int = _REWRITES) -> Decision:
     formula, setting = problem.formula, problem.setting
     search, aim = Relaxing(problem, 1, Closer(formula, setting, strict)), Aim(ZERO, ZERO, strict)
     decision = _run(search, aim, means, min(work, _FIRST_TRY))
     if decision.holds is None:
-        shortcut = _by_parts(problem, strict, means) or _by_algebra(problem, strict, means)
+        shortcut = None
+        with suppress(DomainError):  # of a part alone, or found again below
+            shortcut = _by_parts(problem, strict, means)
+        shortcut = shortcut or _by_algebra(problem, strict, means, rewrites)
         if shortcut is not None:
             return shortcut
     return decision if decision.holds is not None else _run(search, aim, means, work)
@@ -107,60 +110,25 @@ def _by_parts(problem: Problem, strict: bool, means: Means) -> Decision | None:
     return None
 
 
-def _by_algebra(problem: Problem, strict: bool, means: Means) -> Decision | None:
-    """A proof of formula >= 0 from an identity. None of them says where the formula is defined, so that is added."""
-    for lesser in _lesser_formulas(problem.formula):
+def _by_algebra(problem: Problem, strict: bool, means: Means, rewrites: int) -> Decision | None:
+    """A proof from an identity. None of those says where the formula is defined, so that is added."""
+    for claims in sufficient_claims(problem.formula, strict, problem.setting):
+        if claims and not rewrites:
+            break
+        searches: list[Minimiser] = []
+        for claim in claims:
+            proof = Decision(None)
+            with suppress(DomainError):
+                proof = decide(claim.formula, claim.strict, problem.setting, means, _SIDE_TRY / 2, rewrites - 1)
+            if not proof.holds:
+                break
+            searches += proof.searches
+        else:
+            defined = _run(Minimiser(problem), Aim(ZERO, MINUS_INFINITY, True), means, float("inf"))
+            return Decision(True, algebraic=True, searches=searches) if defined.holds else None
         if means.spent():
             break
-        proof = _from_form(lesser, strict, problem.setting, means)
-        if proof is not None:
-            defined = _run(Minimiser(problem), Aim(ZERO, MINUS_INFINITY, True), means, float("inf"))
-            return replace(proof, algebraic=True) if defined.holds else None
     return None
-
-
-def _lesser_formulas(formula: Expr) -> Iterator[Expr]:
-    """The formula, then those below it that take one branch of each |a| or max(a, b) that it adds."""
-    yield formula
-    choices = []
-    for term, weight in summands(formula).items():
-        convex = term.op is Op.MAX or (term.op is Op.CALL and term.data is ABS)
-        branches = (term.args[0], -term.args[0]) if term.op is Op.CALL else term.args
-        pick = (convex and weight > 0) or (term.op is Op.MIN and weight < 0)
-        choices.append([(branch, weight) for branch in (branches if pick else [term])])
-    if 0 < sum(len(choice) > 1 for choice in choices) <= _MOST_KINKS:
-        yield from map(combination, itertools.product(*choices))
-
-
-def _from_form(formula: Expr, strict: bool, setting: Setting, means: Means) -> Decision | None:
-    """A proof for a constant, a multiple of a hypothesis, a sum of squares, or factors of known sign."""
-    algebra = Algebra(formula, *(fact.formula for fact in setting.facts))
-    least = [(algebra.constant(formula), False)]
-    for fact in setting.facts:
-        factor, offset = algebra.relation(formula, fact.formula) or (0, None)
-        least += [(offset, fact.strict)] if factor > 0 else []
-    if any(x is not None and (x > 0 or (x == 0 and (exceeded or not strict))) for x, exceeded in least):
-        return Decision(True)
-    if strict:
-        return None
-    matrix = algebra.quadratic_form(formula)
-    if matrix is not None and semidefinite(matrix):
-        return Decision(True)
-    # At a removable 0/0 the factors say nothing, so the sign there must follow by continuity from points around it.
-    solid = not setting.conditions and all(lo < hi for lo, hi in setting.inner.sides)
-    factored = algebra.odd_factors(formula)
-    if factored is None or (not solid and any(term.op is Op.DIV for term in partial_terms(formula))):
-        return None
-    (sign, factors), searches = factored, []
-    for factor in factors:
-        with suppress(DomainError):
-            proofs = ((way, decide(way * factor, False, setting, means, _SIDE_TRY)) for way in (1, -1))
-            way, proof = next((pair for pair in proofs if pair[1].holds), (0, Decision(None)))
-            if way:
-                sign, searches = sign * way, searches + proof.searches
-                continue
-        return None
-    return Decision(True, searches=searches) if sign > 0 else None
 
 
 def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
@@ -173,7 +141,7 @@ def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
         return Problem(formula, setting)
     algebra = Algebra(formula, *(fact.formula for fact in setting.facts)) if setting.facts else None
     confined: dict[Expr, Expr] = {}
-    nonzero: dict[Expr, set[tuple[fmpq, bool]]] = {}  # the values that a strict hypothesis keeps a subterm from taking
+    beyond: dict[Expr, set[tuple[fmpq, bool]]] = {}  # strict limits on a subterm, and whether each is from below
     safe: set[Expr] = set()
     sources: dict[Expr, Expr] = {}
     for term in terms:
@@ -183,17 +151,16 @@ def problem_of(formula: Expr, setting: Setting, means: Means) -> Problem:
         new = rebuilt(term, args)
         if term in doubtful:
             sources[new] = term
-        if term in doubtful and _avoids_edges(term, nonzero.get(term.args[-1], set())):
+        if term in doubtful and _avoids_edges(term, beyond.get(term.args[-1], set())):
             safe.add(new)
-        for fact in setting.facts if term.names else ():
-            factor, limit = (algebra and algebra.relation(term, fact.formula)) or (0, 0)
-            if factor and (term.op is not Op.VARIABLE or fact.strict):
-                new = (
-                    new
-                    if term.op is Op.VARIABLE
-                    else (graph.maximum if factor > 0 else graph.minimum)(new, number(limit))
-                )
-                nonzero.setdefault(term, set()).update([(limit, factor > 0)] if fact.strict else [])
+        for fact in setting.facts:
+            relation = algebra.relation(term, fact.formula) if algebra and term.names else None
+            if relation is not None:
+                below, limit = relation[0] > 0, relation[1]
+                if term.op is not Op.VARIABLE:  # whose limits are the box's
+                    new = (graph.maximum if below else graph.minimum)(new, number(limit))
+                if fact.strict:
+                    beyond.setdefault(term, set()).add((limit, below))
         confined[term] = new
     return Problem(formula, setting, confined[formula], safe, sources)
 

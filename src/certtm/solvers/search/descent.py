@@ -12,7 +12,7 @@ _LENGTHS = np.concatenate(([1, 4, 2, 0.99, 0.9, 0.7], 2.0 ** np.arange(-1, -30, 
 
 
 def descend(best: Incumbent, root: Floats) -> tuple[Floats, Floats, float]:
-    """A point of the box `root` downhill from the incumbent's, the hypotheses' multipliers there, and the steps taken."""
+    """A point of the box `root` downhill from the incumbent's, the multipliers there, and the steps taken."""
     problem, (lo, hi) = best.problem, root[:, :, 0]
     formulas = [(problem.confined, best.sign), *((each.formula, 1) for each in problem.conditions)]
     x = np.array([float(as_fraction(each)) for each in best.point or ()])

@@ -8,7 +8,7 @@ from fractions import Fraction
 from flint import arb
 
 from certtm.arith.balls import ONE, ZERO, binary_exponent
-from certtm.arith.errors import DomainError
+from certtm.arith.errors import BudgetError, DomainError
 from certtm.arith.interval import Interval, between
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.precision import precision
@@ -19,7 +19,7 @@ from certtm.solvers.search.decision import problem_of
 from certtm.solvers.search.minimiser import Means, Minimiser
 from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Problem, bits_for
 from certtm.solvers.search.relaxation import Relaxing
-from certtm.solvers.search.separable import separated
+from certtm.solvers.search.separable import separated, whole
 from certtm.solvers.search.setting import Empty, Setting
 
 # Takes enclosures of the lowest and of the highest value seen, and gives the width allowed to each extreme.
@@ -42,7 +42,6 @@ class Side:
     def __init__(self, parts: list[Minimiser], setting: Setting) -> None:
         self.parts, self._setting = parts, setting
         self._idle: dict[int, arb] = {}  # the tolerance at which each part ran out of work
-        self._faults: dict[int, DomainError] = {}
 
     def seen(self) -> Interval | None:
         """An enclosure of sign·f at the best point."""
@@ -58,22 +57,13 @@ class Side:
         """Works on a part that is short of its share of the tolerance; False if there is none."""
         with precision(64):
             aim = Aim((tolerance * 15 / (16 * len(self.parts))).lower())
-        # Those with no witness go first: a fault elsewhere is no fault if the hypotheses hold nowhere.
-        for k, part in sorted(enumerate(self.parts), key=lambda pair: pair[1].best.point is not None):
-            if part.lower == INFINITY:
-                raise Empty
-            if k in self._faults or self._idle.get(k) == tolerance:
-                continue
-            try:
+        for k, part in enumerate(self.parts):
+            if self._idle.get(k) != tolerance:
                 if part.seed(aim) or (not part.settled(aim) and part.step(aim, means)):
                     return True
-            except DomainError as error:
-                self._faults[k] = error
-                if not any(other.best.point is None and other.best.problem.conditions for other in self.parts):
-                    break
-            self._idle[k] = tolerance
-        for error in self._faults.values():
-            raise DomainError(str(error), self.witness() | (error.witness or {})) from None
+                if part.lower == INFINITY:
+                    raise Empty
+                self._idle[k] = tolerance
         return False
 
     def witness(self) -> dict[str, Fraction]:
@@ -91,22 +81,35 @@ class Side:
         seen, lower = self.seen(), self.lower()
         if seen is None or not lower.is_finite():
             return None
-        value = between(min(lower, seen.lo), seen.hi)
+        value = between(lower, seen.hi)
         return Extreme(value if self.parts[0].best.sign > 0 else -value, self.witness())
-
-
-def sides_of(
-    formula: Expr, setting: Setting, means: Means, signs: Iterable[int], order: int = 0, bits: int = 0
-) -> list[Side]:
-    problems = [problem_of(part, own, means) for part, own in separated(formula, setting)]
-    return [Side([Relaxing(each, sign, None, order, bits) for each in problems], setting) for sign in signs]
 
 
 def extremes(
     formula: Expr, setting: Setting, tolerance: Tolerance, least: arb, means: Means, order: int = 0, bits: int = 0
 ) -> tuple[Extreme | None, Extreme | None, arb]:
     """The minimum, the maximum and the tolerance aimed at, which is at least `least`. The means may run out first."""
-    low, high = sides = sides_of(formula, setting, means, (1, -1), order, bits)
+    parts = separated(formula, setting)
+    try:
+        return _extremes(parts, setting, tolerance, least, means, order, bits)
+    except DomainError:
+        if len(parts) == 1 or not setting.conditions:
+            raise
+    # A fault in one part counts only at a point where the other parts' hypotheses hold too.
+    return _extremes([(formula, whole(formula, setting))], setting, tolerance, least, means, order, bits)
+
+
+def _extremes(
+    parts: list[tuple[Expr, Setting]],
+    setting: Setting,
+    tolerance: Tolerance,
+    least: arb,
+    means: Means,
+    order: int,
+    bits: int,
+) -> tuple[Extreme | None, Extreme | None, arb]:
+    problems = [problem_of(*part, means) for part in parts]
+    low, high = sides = [Side([Relaxing(p, sign, None, order, bits) for p in problems], setting) for sign in (1, -1)]
     aimed, flat, worked = least, None, True
     seen: tuple[Interval | None, Interval | None] = None, None
     while worked and not means.spent():
@@ -114,7 +117,11 @@ def extremes(
             with precision(64):
                 aimed = max(least, tolerance(seen[0], -seen[1]).lower())
             if not aimed > 0:
-                aimed = flat = flat if flat is not None else _flat([part.best.problem for part in low.parts])
+                aimed = flat = flat if flat is not None else _flat(problems)
+            if bits_for(max(seen[0].magnitude, seen[1].magnitude), aimed) == MAX_PRECISION:
+                raise BudgetError(
+                    f"that tolerance needs more than the limit of {MAX_PRECISION:,} bits; raise it, or use rtol"
+                )
         worked = any([side.step(aimed, means) for side in sides])  # noqa: C419  (both take their turn)
     for side in sides:
         side.polish(aimed)

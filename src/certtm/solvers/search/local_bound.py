@@ -87,12 +87,13 @@ def estimate(
         return Estimate(MINUS_INFINITY, box.midpoint(), work)
     f = f if sign > 0 else -f
     blur = f.polynomial.blur()
-    lower, u = _lowest(f, cutoff, max(atol.lower(), blur))
+    atol = max(atol.lower(), (4 * blur).upper())
+    lower, u = _lowest(f, cutoff, atol)
     if rows and lower < cutoff:
         # Where the hypotheses hold, f >= f - Σ λ·g for any λ >= 0.
         weights, inside = _multipliers(f, [g for _, g in rows])
         lagrangian = sum((g.scaled(-weight) for weight, (_, g) in zip(weights, rows, strict=True)), f)
-        lower = max(lower, _lowest(lagrangian, cutoff, max(atol.lower(), blur))[0])
+        lower = max(lower, _lowest(lagrangian, cutoff, atol)[0])
         lower = INFINITY if lower > f.range().hi else lower
         u = u if all(g.polynomial(u) > g.radius for _, g in rows) else inside
     variation = (f.polynomial.with_constant(ZERO).norm() + f.radius + blur).upper()
@@ -137,7 +138,7 @@ def _lowest(model: UnitModel, cutoff: arb, atol: arb) -> tuple[arb, tuple[arb, .
         (cutoff + model.radius).upper() if cutoff.is_finite() else cutoff,
     )
     if isinstance(p, Univariate):
-        lower, x = lowest(p.poly, atol, cutoff, 200)
+        lower, x = lowest(p.poly, atol, cutoff, 100)
         point: tuple[arb, ...] = (x,)
     else:
         lower, point = bounders.lowest(p, atol=atol, cutoff=cutoff if cutoff.is_finite() else None, work=100)

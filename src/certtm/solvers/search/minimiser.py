@@ -1,11 +1,12 @@
 """The driver: two engines race on one problem and share its incumbent, here or on an executor."""
 
 import io
+import math
 import pickle
-from dataclasses import dataclass
+import time
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb
 
 from certtm.arith.balls import binary_exponent, pack, unpack
 from certtm.arith.budget import Budget
@@ -14,7 +15,7 @@ from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.solvers.parallel import Workers
 from certtm.solvers.search.cells import Cells
-from certtm.solvers.search.problem import Aim, Incumbent, Problem
+from certtm.solvers.search.problem import ORDINARY, Aim, Incumbent, Problem
 from certtm.solvers.search.sieve import Sieve, fits_floats
 from certtm.solvers.search.touching import Closer
 
@@ -24,25 +25,18 @@ _PARALLEL_FROM = 0.3 * SECOND
 _TURN_SECONDS = 0.1, 1.0  # the least and most that a worker keeps its cells
 
 
-@dataclass
 class Means:
-    """What one call may spend. `limit` is on `work`; a timeout from the user lifts it."""
+    """What one call may spend: its budget and, if that has no timeout, about `seconds` of work for each worker."""
 
-    budget: Budget
-    workers: Workers
-    limit: float
-    work: float = 0
-    _reported: float = 0
-
-    @classmethod
-    def of(cls, budget: Budget, executor: Any, seconds: float) -> "Means":
-        workers = Workers(executor, budget)
-        return cls(
-            budget, workers, seconds * SECOND * workers.count if budget.remaining() == float("inf") else float("inf")
-        )
+    def __init__(self, budget: Budget, executor: Any, seconds: float) -> None:
+        self.budget, self.workers = budget, Workers(executor, budget)
+        self.work = self._reported = 0.0
+        seconds = seconds if budget.remaining() == math.inf else math.inf
+        self._most_work = seconds * SECOND * self.workers.count
+        self._stop = time.thread_time() + 1.5 * seconds  # in case the estimates of work are far too low
 
     def spent(self) -> bool:
-        return self.work > self.limit or self.budget.spent()
+        return self.work > self._most_work or self.budget.spent() or time.thread_time() > self._stop
 
     def report(self, search: "Minimiser", aim: Aim) -> None:
         """Now and then, tells a watcher how close the bound is to its aim."""
@@ -89,7 +83,7 @@ class Minimiser:
         self._seeded = True
         sides = self.best.problem.inner.sides
         self.best.offer(tuple(simplest_between(*side) for side in sides), aim)
-        for share in (0, 1, fmpq(19, 47)):
+        for share in (0, 1, ORDINARY):
             self.best.offer(tuple(lo + (hi - lo) * share for lo, hi in sides), aim)
         return True
 
@@ -114,6 +108,8 @@ class Minimiser:
     def _engine(self, aim: Aim) -> Cells | Sieve | None:
         best, cells = self.best, self.cells
         several = len(best.problem.outer) > 1
+        if cells.blind:
+            return None
         if self._sieve_due and (several or best.problem.safe or cells.wild > 3 or cells.work > 2 * _HEAD_START):
             self._sieve_due = False
             self._sieve = Sieve(best.problem) if fits_floats(best.problem.outer) else None

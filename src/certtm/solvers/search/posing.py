@@ -22,7 +22,9 @@ class Posed:
     def __init__(self, region: Region, given: Claim, bits: int, noise: fmpq, budget: Budget) -> None:
         self._region, self._bits, self._noise, self._budget = region, bits, noise, budget
         self.noisy = False  # whether less noise might give a sharper answer
-        parts = [Inequality(*map(self._elementary, (i.lesser, i.greater)), i.strict) for i in given.inequalities]  # type: ignore[call-arg]
+        parts = [
+            Inequality(self._elementary(i.lesser), self._elementary(i.greater), i.strict) for i in given.inequalities
+        ]
         self.setting = setting_of(region, Claim(tuple(parts)), bits)
 
     def formula(self, formula: Expr) -> Expr:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from flint import arb
+from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO, binary_exponent
 from certtm.arith.box import Point
@@ -22,6 +22,7 @@ from certtm.solvers.search.setting import Setting
 from certtm.solvers.search.tape import Tape
 
 INFINITY, MINUS_INFINITY = arb.pos_inf(), arb.neg_inf()
+ORDINARY = fmpq(1901, 4703)  # a share of the way along a side, at which a formula is unlikely to do anything special
 
 
 class Problem:

@@ -77,14 +77,15 @@ def _branches(problem: Problem) -> list[Problem]:
     cases, smooth = [(problem.formula, problem.conditions)], []
     while cases:
         formula, conditions = cases.pop()
-        kink = next((term for term in postorder(formula) if term.names and lead(term) is not None), None)
-        if kink is None:
+        leads = ((term, lead(term)) for term in postorder(formula) if term.names)
+        kink, test = next(((term, test) for term, test in leads if test is not None), (None, None))
+        if kink is None or test is None:
             smooth.append(Problem(formula, replace(problem.setting, conditions=conditions)))
         elif len(cases) + len(smooth) + 2 > _MOST_BRANCHES:
             return []
         else:
             for sign in (1, -1):
-                chosen = Condition(sign * lead(kink), False)  # type: ignore[operator]
+                chosen = Condition(sign * test, False)
                 cases.append((substitute(formula, {kink: branch(kink, sign)}), (*conditions, chosen)))
     return smooth if len(smooth) > 1 else []
 

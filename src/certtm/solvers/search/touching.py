@@ -15,6 +15,7 @@ from certtm.arith.precision import precision, working_precision
 from certtm.expr.differentiation import X, partial
 from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
 from certtm.expr.graph import PI, Expr, Op, call, number
+from certtm.expr.region import bracket
 from certtm.expr.traversal import postorder, rebuilt, substitute
 from certtm.functions.elementary import ACOS, ACOSH, ASIN, ASINH
 from certtm.functions.powers import CBRT, SQRT
@@ -47,7 +48,8 @@ class Closer:
         axes = [axis for axis, name in enumerate(box.names) if name in formula.names]
         box = Box([box.names[axis] for axis in axes], [box.sides[axis] for axis in axes])
         if len(box) == 1:
-            return any(self._holds_about(formula, box, point) for point in self._contacts(formula, box))
+            point = next(self._contacts(formula, box), None)  # a second one must wait for a cell of its own
+            return point is not None and self._holds_about(formula, box, point)
         if self._strict:
             return False
         if not box:
@@ -66,7 +68,8 @@ class Closer:
         for name, (lo, hi) in zip(box.names, box.sides, strict=True):
             ends = {end.outer: end.constant for end in self._setting.ends[name] if end.outer in (lo, hi)}
             rationals = [simplest_between(lo, hi), *((lo, hi) if len(box) == 1 else ends)]
-            choices.append(dict.fromkeys(ends.get(x, number(x)) for x in rationals))
+            irrationals = _simple_irrationals(lo, hi) if len(box) == 1 else []
+            choices.append(dict.fromkeys([*(ends.get(x, number(x)) for x in rationals), *irrationals]))
         for point in itertools.islice(itertools.product(*choices), _MOST_CORNERS):
             if _may_vanish(formula, dict(zip(box.names, point, strict=True))):
                 yield point
@@ -79,33 +82,33 @@ class Closer:
             return False
         formula = _with_roots(formula, {name: contact})
         orders = [_root_order(term) for term in postorder(formula) if _is_root(term, {name: contact})]
-        reaches = (
-            {1: hi - lo}
-            if contact is first.constant
-            else {-1: hi - lo}
-            if contact is last.constant
-            else {1: hi - contact.data, -1: contact.data - lo}
-        )
-        for q in dict.fromkeys((lcm(*orders), lcm(*orders) ** 2)):
+        below, above = bracket(contact, working_precision())
+        reaches = {
+            1: fmpq(0) if contact is last.constant else hi - below,
+            -1: fmpq(0) if contact is first.constant else above - lo,
+        }
+        for q in dict.fromkeys(q for q in (lcm(*orders), lcm(*orders) ** 2) if q <= _HIGHEST_ROOT):
             with suppress(DomainError):
-                signs = (
-                    [
-                        _sign_after_zero(
-                            substitute(formula, {variable(name): contact + way * X**q}), _root_above(reach, q)
-                        )
-                        for way, reach in reaches.items()
-                        if reach > 0
-                    ]
-                    if q <= _HIGHEST_ROOT
-                    else [-1]
+                return all(
+                    _sign_after_zero(substitute(formula, {variable(name): contact + way * X**q}), _root_above(reach, q))
+                    >= self._strict
+                    for way, reach in reaches.items()
+                    if reach > 0
                 )
-                return min(signs) >= self._strict
         return False
 
     def _excluded(self, name: str, contact: Expr) -> bool:
         """Whether a strict hypothesis fails at the contact."""
         strict = [fact.formula for fact in self._setting.facts if fact.strict]
         return any(is_exactly_zero(substitute(formula, {variable(name): contact})) for formula in strict)
+
+
+def _simple_irrationals(lo: fmpq, hi: fmpq) -> list[Expr]:
+    """A multiple of π and a square root, each of a small rational, in or next to [lo, hi]."""
+    turns = simplest_between(*(dyadic((arb(x) / arb.pi()).mid()) for x in (lo, hi)))
+    square = simplest_between(*sorted((lo * lo, hi * hi))) if lo * hi > 0 else fmpq(0)
+    found = (turns, number(turns) * PI), (square, (1 if lo > 0 else -1) * call(SQRT, number(square)))
+    return [constant for rational, constant in found if rational != 0 and rational.height_bits() <= 10]
 
 
 def _may_vanish(formula: Expr, point: dict[str, Expr]) -> bool:
