@@ -14,9 +14,13 @@ from hypothesis import strategies as st
 from certtm.arith.interval import Interval
 from certtm.arith.precision import precision
 from certtm.models.ball_kernel import BallPolynomial
-from certtm.models.bounders import lowest, polynomial_range, sublevel_box
+from certtm.models.bounders import lowest, polynomial_range
 from certtm.models.float_kernel import FloatPolynomial
 from certtm.models.ranges import minorants
+from certtm.models.ranges.chebyshev import economised
+from certtm.models.ranges.descent import Place
+from certtm.models.ranges.normalised import normalised
+from certtm.models.ranges.pieces import sublevel
 from certtm.models.univariate import Univariate
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -106,17 +110,32 @@ def test_the_sublevel_box_keeps_every_low_point(seed):
     for _ in range(10):
         step = fmpq(1, rng.choice([1, 30, 10**6]))
         point = [at + (fraction(rng) - at) * step for at in z]
-        box = sublevel_box(p, arb(f(*point)))
-        assert all(u in side for u, side in zip(point, box, strict=True))
+        with np.errstate(all="ignore"):
+            box = sublevel(normalised(p), arb(f(*point)))
+        assert all(u in Interval(*side) for u, side in zip(point, box, strict=True))
 
 
 def test_the_sublevel_box_is_small_near_a_minimum_and_empty_below_it():
     x, y, z = ring(3).gens()
     p = enclosed(FloatPolynomial, (x - y) ** 2 + (x + y - 1) ** 2 / 4 + z + 1)
-    assert all(side.width < 1e-3 for side in sublevel_box(p, arb(1e-9)))
-    assert sublevel_box(p, arb(-1e-9)) is None
-    assert sublevel_box(p.resized(0), arb(0)) is None
-    assert sublevel_box(p.resized(0), arb(2)) == [Interval(-1, 1)] * 3
+    assert all(hi - lo < 1e-3 for lo, hi in sublevel(normalised(p), arb(1e-9)))
+    assert sublevel(normalised(p), arb(-1e-9)) is None
+
+
+@pytest.mark.parametrize("kernel", SEVERAL)
+def test_economisation_bounds_a_tail_in_many_variables(kernel):
+    u = ring(6).gens()
+    total = sum(u) / 6
+    f = total**10 + total**11 / 2  # whose Bernstein tensor has three million entries
+    assert_range(polynomial_range(enclosed(kernel, f), rtol=0.05), 0, fmpq(3, 2), fmpq(1, 5))
+
+
+def test_economisation_pays_for_what_it_drops():
+    u = ring(6).gens()
+    form = normalised(enclosed(FloatPolynomial, sum(x - x**9 / 9 + x**10 for x in u) - 12 * sum(u)))
+    cell = economised(form.mid, form.order, 0, Place.cube(6), 0.5)
+    assert -80 < form.below(cell.lower) <= 6 * (fmpq(8, 9) + 1 - 12)
+    assert economised(form.mid, form.order, 0, Place.cube(6), 1e-9) is None
 
 
 def test_a_cutoff_ends_the_search_early():

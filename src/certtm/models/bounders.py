@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from certtm.arith.balls import ONE, ZERO, finite
+from certtm.arith.balls import ONE, ZERO
 from certtm.arith.interval import Interval, around, between
 from certtm.models.polynomial import Index, Polynomial
 from certtm.models.ranges.line import line_range
 from certtm.models.ranges.normalised import normalised
-from certtm.models.ranges.pieces import Lowest, Search, sublevel
+from certtm.models.ranges.pieces import ROUGH_RTOL, Lowest, Search
 from certtm.models.univariate import Univariate
 
 WORK = 10_000  # a unit is about the bounding of one small cell
@@ -37,7 +37,7 @@ def polynomial_range(
     """
     atol = arb(atol)
     if work is None:
-        work = WORK if rtol < 0.01 else WORK / 25
+        work = WORK if rtol < ROUGH_RTOL else WORK / 25
     if p.dimension == 1:
         line = p if isinstance(p, Univariate) else Univariate.from_terms(1, p.order, p.terms())
         if (found := line_range(line, _WHOLE if sides is None else sides[0], rtol, atol, work)) is not None:
@@ -67,16 +67,6 @@ def lowest(
     if form is None:
         return Lowest(around(p.constant()).lo, (ZERO,) * p.dimension)
     return Search(p, form, arb(atol), rtol, None if cutoff is None else cutoff.upper(), work).run()
-
-
-@np.errstate(all="ignore")
-def sublevel_box(p: Polynomial, cutoff: arb) -> list[Interval] | None:
-    """A box in the cube outside which p > cutoff; None if that holds everywhere. It takes one step, and no search."""
-    form = normalised(p)
-    if form is None:
-        return None if p.constant() > cutoff else [_WHOLE] * p.dimension
-    box = sublevel(form, finite(cutoff))
-    return None if box is None else [between(arb(lo), arb(hi)) for lo, hi in box]
 
 
 def _separated(p: Polynomial, groups: list[list[int]]) -> tuple[list[Polynomial], Polynomial]:

@@ -125,6 +125,13 @@ def lines(dimension: int, order: int, axis: int) -> Ranks:
     return result
 
 
+def along(c: Floats, dimension: int, order: int, axis: int, matrix: Floats) -> Floats:
+    """The coefficients with row j of a lower triangular matrix in place of u_axis^j."""
+    places, result = lines(dimension, order, axis), np.empty(len(c) + 1)
+    result[places] = np.append(c, 0.0).take(places) @ matrix
+    return result[:-1]
+
+
 class Pairs(NamedTuple):
     """The product of coefficient vectors a and b is `np.add.reduceat(a[left] * b[right], starts)`."""
 

@@ -15,10 +15,10 @@ MAX_MATRIX_DEGREE = 100
 
 
 class BernsteinCell(Cell):
-    """A tensor of coefficients, each at most 1 in magnitude and at most `error` above the true one."""
+    """A tensor of coefficients, each at most `size` in magnitude and at most `error` above the true one."""
 
-    def __init__(self, tensor: Floats, error: float, place: Place) -> None:
-        self._tensor, self._error, self._place = tensor, error, place
+    def __init__(self, tensor: Floats, error: float, place: Place, size: float = 1) -> None:
+        self._tensor, self._error, self._place, self._size = tensor, error, place, size
         self._least = int(tensor.argmin())
         self._corners = tensor[tuple(slice(None, None, length - 1) for length in tensor.shape)]
         self.lower = tensor.item(self._least) - error
@@ -53,9 +53,9 @@ class BernsteinCell(Cell):
         degree = len(tensor) - 1
         rows = tensor.reshape(degree + 1, -1)
         both = _de_casteljau(rows) if degree > MAX_MATRIX_DEGREE else _halving(degree) @ rows
-        error = self._error + slack(2 * degree)
+        error, size = self._error + self._size * slack(2 * degree), self._size
         return [
-            BernsteinCell(part.reshape(tensor.shape).swapaxes(0, axis), error, self._place.part(axis, side, 0.5))
+            BernsteinCell(part.reshape(tensor.shape).swapaxes(0, axis), error, self._place.part(axis, side, 0.5), size)
             for side, part in ((-0.5, both[: degree + 1]), (0.5, both[degree:]))
         ]
 
@@ -80,11 +80,16 @@ def transform(c: Floats, order: int, matrices: Sequence[Floats]) -> Floats:
     return values.reshape([len(matrix) for matrix in matrices])
 
 
+def signed_sums(degree: int) -> list[list[int]]:
+    """[i][k] is the sum of the products of k out of i ones and degree - i minus ones."""
+    rows = (fmpz_poly([1, 1]) ** i * fmpz_poly([1, -1]) ** (degree - i) for i in range(degree + 1))
+    return [list(map(int, row.coeffs())) for row in rows]
+
+
 @table
 def _from_powers(degree: int) -> Floats:
-    """[i, k] is coefficient i of uᵏ on [-1, 1]: the mean product of k out of i ones and degree - i minus ones."""
-    rows = [fmpz_poly([1, 1]) ** i * fmpz_poly([1, -1]) ** (degree - i) for i in range(degree + 1)]
-    return np.array([[int(row[k]) / comb(degree, k) for k in range(degree + 1)] for row in rows])
+    """[i, k] is coefficient i of uᵏ on [-1, 1]: the mean of those products."""
+    return np.array([[total / comb(degree, k) for k, total in enumerate(row)] for row in signed_sums(degree)])
 
 
 @table

@@ -18,7 +18,8 @@ from certtm.models.ranges.minorants import minorants
 from certtm.models.ranges.normalised import Normalised, normalised, slack
 from certtm.models.ranges.taylor_cell import TaylorCell, sampled_peak, slope_bounds
 
-_ROUGH = 1e-4  # the tolerance of a descent that only serves to narrow the box
+ROUGH_RTOL = 0.01
+_NARROWING = 1e-4  # the tolerance of a descent that only serves to narrow the box
 
 
 class Lowest(NamedTuple):
@@ -110,13 +111,13 @@ class Search:
             self._peak = max(self._peak, form.below(sampled_peak(c, form.dimension, form.order) - noise))
         wanted = max(float(self._tolerance() / form.scale), blur / 8, float(form.constant.rad() / form.scale) / 8)
         piece.settled = wanted >= 8 * noise or isinstance(piece.p, FloatPolynomial)
-        wanted = max(wanted, 8 * noise) if piece.settled else _ROUGH
+        wanted = max(wanted, 8 * noise) if piece.settled else _NARROWING
         if piece is self._root:
             enough, peak = 4.0 if self._cutoff is None else form.level(self._cutoff), form.level(self._peak)
         else:
             enough, peak = form.level(self._enough()), -4.0
             self._work -= 5 + len(c) * (form.dimension + form.order / 100) / 20  # for the re-expansion
-        root = TaylorCell(c, form.order, slack(1), Place.cube(form.dimension), wanted)
+        root = TaylorCell(c, form.order, slack(1), Place.cube(form.dimension), wanted, self._rtol >= ROUGH_RTOL)
         descent = descend(
             root,
             atol=wanted,

@@ -10,6 +10,7 @@ import numpy as np
 from certtm.models import monomials
 from certtm.models.monomials import Floats, table
 from certtm.models.ranges.bernstein import MAX_MATRIX_DEGREE, BernsteinCell, transform
+from certtm.models.ranges.chebyshev import MAX_TENSOR, SMALL_TENSOR, economised
 from certtm.models.ranges.chords import Ray
 from certtm.models.ranges.descent import Cell, Place
 from certtm.models.ranges.minorants import minorants
@@ -17,13 +18,16 @@ from certtm.models.ranges.normalised import slack
 from certtm.models.rounding import UP
 
 COARSE = 1e-6  # a tolerance above which bounds that converge only quadratically are the quickest
-MAX_TENSOR = 600_000
 
 
 class TaylorCell(Cell):
-    """Coefficients whose polynomial is at most `error` above the true one. `tolerance` only chooses the method."""
+    """Coefficients whose polynomial is at most `error` above the true one.
 
-    def __init__(self, c: Floats, order: int, error: float, place: Place, tolerance: float) -> None:
+    `tolerance` and `rough` only choose the method: a rough bound comes soonest from Bernstein form, at any size.
+    """
+
+    def __init__(self, c: Floats, order: int, error: float, place: Place, tolerance: float, rough: bool) -> None:
+        self._rough = rough
         self.cost = 2 + len(c) * len(place.axes) / 8000
         while dimension := len(place.axes):
             self._slopes = slope_bounds(c, dimension, order)
@@ -58,18 +62,23 @@ class TaylorCell(Cell):
             return [ray(c, error, place.part(0, 0.5, 0.5)), ray(mirrored(c), error, place.part(0, -0.5, -0.5))]
         if coarse and order <= MAX_MATRIX_DEGREE:
             degrees = monomials.exponents(dimension, order).T.compress(c != 0, axis=1).max(axis=1, initial=1).tolist()
-            if math.prod(degree + 1 for degree in degrees) <= MAX_TENSOR:
+            size = math.prod(degree + 1 for degree in degrees)
+            if (
+                self._rough
+                and size > 5 * SMALL_TENSOR
+                and (cell := economised(c, order, error, place, self._tolerance / 2))
+            ):
+                cell.cost += self.cost
+                return [cell]
+            if size <= MAX_TENSOR:
                 return [BernsteinCell.of(c, order, degrees, error, place)]
         axis = int((self._slopes - np.abs(c[1 : dimension + 1])).argmax())
-        lines = monomials.lines(dimension, order, axis)
-        gathered = np.append(c, 0.0).take(lines)
-        parts: list[Cell] = []
-        for side, matrix in zip((-0.5, 0.5), _halving(order), strict=True):
-            half = np.empty(len(c) + 1)
-            half[lines] = gathered @ matrix
-            part = place.part(axis, side, 0.5)
-            parts.append(TaylorCell(half[:-1], order, error + slack(2 * order), part, self._tolerance))
-        return parts
+        error += slack(2 * order)
+        halves = (monomials.along(c, dimension, order, axis, matrix) for matrix in _halving(order))
+        return [
+            TaylorCell(half, order, error, place.part(axis, side, 0.5), self._tolerance, self._rough)
+            for side, half in zip((-0.5, 0.5), halves, strict=True)
+        ]
 
 
 def slope_bounds(c: Floats, dimension: int, order: int) -> Floats:
