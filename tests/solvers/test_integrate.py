@@ -57,6 +57,7 @@ CLOSED_FORMS = [
     ("cbrt(x - 1/7)", [UNIT], "1e-12", "3/4*((6/7)^(4/3) - (1/7)^(4/3))"),
     # removable points
     ("log(1 + x)/x", [UNIT], "1e-60", "pi^2/12"),
+    ("x/(exp(x) - 1)", [(0, 10**9)], "1e-12", "pi^2/6"),
     ("(x^3 - 1/27)/(x - 1/3)", [UNIT], "1e-30", "11/18"),
     ("(x*cos(x) - sin(x))/x^2", [(-2, "pi")], "1e-30", "-sin(2)/2"),
     ("((x - pi)*cos(x) - sin(x))/(x - pi)^2", [(2, 4)], "1e-20", "sin(4)/(4 - pi) - sin(2)/(2 - pi)"),
@@ -80,6 +81,7 @@ CLOSED_FORMS = [
     ("cos(x + y + z + w)", [UNIT] * 4, "1e-25", "16*sin(1/2)^4*cos(2)"),
     ("cos(x + y + z + w + v + u)", [UNIT] * 6, "1e-12", "64*sin(1/2)^6*cos(3)"),
     ("sin(x - y)^2", [(0, "pi")] * 2, "1e-12", "pi^2/2"),
+    ("cos(x + y + z + w + v)", [("-pi/3", "pi/3")] * 5, "1e-6", "3^(5/2)"),
     ("z*(exp(2*(x + y)) - exp(x + y))/expm1(x + y)", [(1, 2), UNIT, UNIT], "1e-9", "exp(1)*expm1(1)^2/2"),
     ("sqrt(x^2 + y^2)", [UNIT] * 2, "1e-6", "(sqrt(2) + asinh(1))/3"),
     # kinks along lines, curves and surfaces
@@ -330,7 +332,7 @@ def test_dask_worker_that_dies(monkeypatch):
     ):
         token = WATCHER.set(Watcher(progress))
         try:
-            found = ct.integrate("abs(sin(150*x))", box((0, "pi")), "1e-20", executor=client)
+            found = ct.integrate("abs(sin(40*x))", box((0, "pi")), "1e-20", executor=client)
         finally:
             WATCHER.reset(token)
     assert killed

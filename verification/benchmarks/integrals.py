@@ -25,7 +25,7 @@ STANDARD = [
     ("cos(x+y+z)", [UNIT] * 3, 10),
 ]
 HARDER = [
-    ("exp(-10^12*(x-3/10)^2)", [UNIT], 30),
+    ("exp(-10^10*(10*x-3)^2)", [UNIT], 30),
     ("sin(10^5*x)", [UNIT], 20),
     ("4/(1+x^2)", [UNIT], 1000),
     ("sqrt(1-x^2)", [UNIT], 100),
@@ -40,7 +40,9 @@ LONG = ("sin(x^2)", {"x": (0, 4000)}, "1e-20")
 
 def with_arb(f, side, digits):
     """Whether `acb.integral` met the tolerance."""
-    code = compile(f.replace("3/10", "arb(3)/10").replace("x^2", "(x*x)").replace("^", "**"), "f", "eval")
+    code = compile(
+        f.replace("x^2", "(x*x)").replace("(10*x-3)^2", "((10*x-3)*(10*x-3))").replace("^", "**"), "f", "eval"
+    )
     names = {"arb": arb, "sin": acb.sin, "exp": acb.exp, "atan": acb.atan}
 
     def integrand(z, analytic):
@@ -56,7 +58,7 @@ def with_mpmath(f, sides, digits):
     """Its estimate, which carries no guarantee."""
     integrand = eval(f"lambda {', '.join('xyzw'[: len(sides)])}: {f.replace('^', '**')}", dict(vars(mpmath)))
     with mpmath.workdps(digits + 3):
-        return mpmath.quad(integrand, *sides)
+        return arb(mpmath.quad(integrand, *sides))
 
 
 def row(f, sides, digits):
@@ -65,8 +67,8 @@ def row(f, sides, digits):
     if len(sides) == 1:
         arbs = 1000 * best_time(partial(with_arb, f, *sides, digits)) if with_arb(f, *sides, digits) else "fails"
     if len(sides) <= 2 and digits <= 100:
-        right = with_mpmath(f, sides, digits) in call() + ct.Interval(f"-1e-{digits}", f"1e-{digits}")
-        mpmaths = 1000 * best_time(partial(with_mpmath, f, sides, digits), 2) if right else "wrong"
+        right = abs(with_mpmath(f, sides, digits) - call().midpoint) <= 2 * 10.0**-digits
+        mpmaths = 1000 * best_time(partial(with_mpmath, f, sides, digits), 2) if right else "misses"
     return f"`{f}`", f"1e-{digits}", ours, arbs, mpmaths
 
 

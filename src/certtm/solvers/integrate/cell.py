@@ -8,7 +8,7 @@ from flint import acb, arb, fmpq
 
 from certtm.arith.balls import ONE, UNIT, ZERO, binary_exponent
 from certtm.arith.box import Box, Side
-from certtm.arith.errors import BudgetError, DomainError, Undecided
+from certtm.arith.errors import BudgetError, DomainError, InputError, Undecided
 from certtm.arith.interval import Interval, around, spanning
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.precision import precision
@@ -72,7 +72,7 @@ def _assess(cell: Cell, target: arb | None, unfold: bool, effort: Effort) -> Cel
     volume = math.prod((hi - lo for lo, hi in box.sides), start=fmpq(1))
     with precision(64):
         error = None if target is None or volume == 0 else (target / arb(2 * volume)).lower()  # allowed in the mean
-    bits, blur = _probe(tape_of(formula, box.names), box, error)
+    bits, blur = _probe(tape_of(formula, box.names), box, error, effort)
     with precision(bits):
         try:
             found = ranges(formula, box, cell.defined, effort)
@@ -112,18 +112,19 @@ def _by_a_rule(cell: Cell, mean: Interval, error: arb, model: bool, effort: Effo
     stuck = [k for k, axis in enumerate(planned) if axis is None]
     freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
     if model or not tape.continuable:
-        with suppress(DomainError):
+        with suppress(DomainError, InputError):
             mean = mean.intersection(taylor.mean(cell.formula, box, error, effort))
     return replace(cell, stuck=True, spare=False, axis=_widest(cell, freeing or stuck)), mean
 
 
-def _probe(tape: Tape, box: Box, error: arb | None) -> tuple[int, arb]:
+def _probe(tape: Tape, box: Box, error: arb | None, effort: Effort) -> tuple[int, arb]:
     """The precision at which one sample of f is well within `error`, and the radius that no precision removes."""
     point = [lo + (hi - lo) * fmpq(37 + 6 * (k % 7), 101) for k, (lo, hi) in enumerate(box.sides)]
     position = max((_size(max(-lo, hi)) - _size(hi - lo) for lo, hi in box.sides if lo < hi), default=0)
     least = bits = 64 * math.ceil((position + 60) / 64)
     before = None
     while bits < MAX_PRECISION:
+        effort.spend(tape.length * (bits / 512) ** 2)
         with precision(bits):
             try:
                 sample = tape.values([arb(x) for x in point])

@@ -3,12 +3,12 @@
 Nothing outside the region is evaluated, so sqrt(sin(x)) can be integrated up to pi.
 """
 
+import math
 from itertools import pairwise
 
 from flint import fmpq
 
 from certtm.arith.box import Box, Side
-from certtm.arith.errors import InputError
 from certtm.arith.numbers import simplest_between
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op, number
@@ -17,20 +17,22 @@ from certtm.expr.traversal import postorder, substitute
 from certtm.solvers.integrate.cell import Cell
 
 _SLIVER = 2**12  # so thin that a removable point at a simple rational is not inside it
-_MOST_CELLS = 20_000
+_MOST_CELLS = 100
 
 Stretch = tuple[Side, Expr, Expr]  # a rational side, and the constants onto which its ends are mapped
 
 
 def rational_cells(formula: Expr, region: Region) -> list[Cell]:
     """Cells whose integrals add up to that over the region. Their coordinates are very near the region's own."""
-    parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
-    for name, (lo, hi) in zip(region.names, region.ends, strict=True):
-        x = graph.node(Op.VARIABLE, (), name)
+    variables = [graph.node(Op.VARIABLE, (), name) for name in region.names]
+    axes = []
+    for x, (lo, hi) in zip(variables, region.ends, strict=True):
         stops = [lo, *_marked_points(formula, x, lo, hi), hi]
-        stretches = [stretch for ends in pairwise(stops) for stretch in _stretches(*ends)]
-        if len(parts) * len(stretches) > _MOST_CELLS:
-            raise InputError("too many sides have irrational ends; scale the variables so that the ends are rational")
+        axes.append([stretch for ends in pairwise(stops) for stretch in _stretches(*ends)])
+    if math.prod(map(len, axes)) > _MOST_CELLS:  # then each side is mapped whole
+        axes = [[((axis[0][0][0], axis[-1][0][1]), *ends)] for axis, ends in zip(axes, region.ends, strict=True)]
+    parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
+    for x, stretches in zip(variables, axes, strict=True):
         parts = [(_mapped(part, x, each), (*sides, each[0])) for part, sides in parts for each in stretches]
     return [Cell(part, Box(region.names, sides)) for part, sides in parts]
 

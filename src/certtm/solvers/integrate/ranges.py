@@ -6,7 +6,7 @@ from functools import lru_cache
 from flint import fmpq
 
 from certtm.arith.box import Box
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.interval import Interval, around, between, spanning
 from certtm.arith.numbers import simplest_between
 from certtm.expr.evaluation import interval_step
@@ -60,7 +60,7 @@ def _modelled_range(term: Expr, box: Box, effort: Effort) -> Interval:
     effort.spend(len(box) ** 2 * (500 + 100 * len(terms_of(term))))
     try:
         return Expander(term)(Frame(box), 6 if len(box) == 1 else 3, floats=True).range()
-    except Undecided:
+    except (Undecided, InputError):  # the second if a range is too vast for exact numbers
         raise Undecided(f"{brief(term)} cannot be shown to be defined and finite") from None
 
 

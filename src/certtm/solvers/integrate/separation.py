@@ -17,7 +17,7 @@ from certtm.solvers.integrate.kinks import switches
 from certtm.solvers.integrate.subdivision import enough_bits, exact_sum
 
 _MOST_OPERANDS = 300
-_DEEPEST = 8
+_DEEPEST = 12
 
 
 class Part(Protocol):
@@ -101,6 +101,10 @@ def separated(formula: Expr, region: Region, whole: Callable[[Expr, Region], Par
         part = Region(tuple(region.names[k] for k in kept), tuple(region.ends[k] for k in kept))
         return separated(operand, part, whole, depth + 1)
 
+    used = formula.names or frozenset(region.names[:1])
+    if len(used) < len(region.names):
+        lengths = (hi - lo for name, (lo, hi) in zip(region.names, region.ends, strict=True) if name not in used)
+        return over(reduce(graph.multiply, lengths) * formula, used)
     groups = _independent_factors(formula, region.names)
     if len(groups) > 1:
         return Product([over(factor, names) for names, factor in groups.items()])
