@@ -102,6 +102,14 @@ def test_a_proved_common_zero_cancels(text, box):
 
 
 @pytest.mark.parametrize(
+    ("text", "limit"), [("abs(-x^2)/x^2", 1), ("min(x^2, 2*x^2)/x^2", 1), ("(exp(x) - 1 - x)/x^2", "1/2")]
+)
+@pytest.mark.parametrize("order", [0, 3])
+def test_the_limit_on_a_box_of_one_point_takes_the_branch_of_its_neighbours(text, limit, order):
+    assert_encloses(ct.model(text, {"x": 0}, order=order).range(), limit, 1e-15)
+
+
+@pytest.mark.parametrize(
     ("text", "lo", "hi"),
     [
         ("1/x", -1, 2),

@@ -11,6 +11,7 @@ from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import around
 from certtm.arith.numbers import dyadic, simplest_between
+from certtm.arith.precision import working_precision
 from certtm.expr import graph
 from certtm.expr.differentiation import X
 from certtm.expr.evaluation import as_interval, enclose_exactly
@@ -60,10 +61,12 @@ class Canceller:
         if zero is None:
             return None
         count, cancelled = _vanishing(bottom, name, zero), _vanishing(top, name, zero)
-        about = frame if (zero,) == frame.centre else Frame(frame.box, (zero,))
-        if not about.scales[0]:
-            about = Frame(about.box, about.centre, (fmpq(1),))  # a point has no scale, and the terms need one
-        inner = self._expansion(about, expansion.order + count)
+        about, spare = frame if (zero,) == frame.centre else Frame(frame.box, (zero,)), 0
+        if frame.box.sides[0] == (zero, zero):
+            # A model on one point says nothing of the Taylor coefficients, so take a tiny box around it.
+            reach = fmpq(1, 2 ** (working_precision() // 4))
+            about, spare = Frame(frame.box.with_side(0, zero - reach, zero + reach)), 4
+        inner = self._expansion(about, expansion.order + count + spare)
         numerator, denominator = inner.model(top), inner.model(bottom)
         if cancelled < count:
             if numerator.contact > cancelled and not numerator.polynomial.poly[cancelled].contains(ZERO):
@@ -75,7 +78,7 @@ class Canceller:
         values = denominator.range()
         if values.lo <= 0 <= values.hi:
             values = denominator.sharp_range(0.02)
-        return divide(numerator, denominator, values).moved(about, frame)
+        return divide(numerator, denominator, values).moved(about, frame).resized(expansion.order)
 
     def _through_subterm(self, expansion: Expansion, term: Expr) -> UnitModel | None:
         """sin(x·y)/(x·y) is a function of x·y alone: model that function, and substitute."""

@@ -1,6 +1,6 @@
 """Economisation, for a polynomial whose Bernstein tensor would be too large.
 
-In Chebyshev's basis uᵏ has only 2¹⁻ᵏ of its weight at degree k, so the degree in each variable can be cut at little cost.
+In Chebyshev's basis uᵏ has only 2¹⁻ᵏ of its weight at degree k, so each variable's degree is cheap to cut.
 """
 
 from math import comb, log, prod
@@ -41,7 +41,7 @@ def economised(c: Floats, order: int, error: float, place: Place, allowance: flo
 
 
 def _degrees(weights: list[list[float]], allowance: float) -> list[int]:
-    """Lower the degrees, the cheapest first. `weights[axis][k]` is the norm of the terms of degree k in one variable."""
+    """Lower the degrees, the cheapest first. `weights[axis][k]` is the norm of the terms of degree k in it."""
     while prod(map(len, weights)) > SMALL_TENSOR:
         rows = [row for row in weights if len(row) > 2 and row[-1] <= allowance]
         if not rows:
