@@ -78,6 +78,21 @@ def test_high_orders_and_cancellation_stay_accurate():
     assert ct.series("exp(x)", prec=1000)[7].rel_accuracy_bits() > 990
 
 
+def test_long_quotients():
+    s = ct.series("x/(exp(x) - 1)")
+    terms = s.terms(600)
+    assert list(terms) == [(k,) for k in range(601) if k == 1 or k % 2 == 0]
+    assert s.network.coefficients.bits < 1000  # the recurrence alone loses more than two bits a term
+    holds(terms[600,], fmpq.bernoulli(600) / factorial(600))
+    assert s.rational(x=200) == Fraction(str(fmpq.bernoulli(200) / factorial(200)))
+    nested = ct.series("y*" + "1/(1 + " * 30 + "1/(1 - x)" + ")" * 30)
+    with mp.workprec(1500):  # it is (a - b·x)/(c - d·x), with Fibonacci numbers
+        a, b, c, d = map(mpmath.fib, (31, 30, 32, 31))
+        holds(nested.coefficient(x=150, y=1), (a / c - b / d) * (d / c) ** 150)
+    root = ct.series("1/(2*sqrt(exp(x)))")
+    holds(root[150], Fraction(1, 2**151 * factorial(150)))
+
+
 def test_a_higher_order_computes_only_what_is_new():
     def work(*orders):
         s = ct.series("exp(x)/(3 - x)")

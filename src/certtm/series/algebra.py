@@ -140,7 +140,7 @@ class Algebra:
         """f'(g), from the function's own equation."""
         function, (argument,), self.term = call.function, call.args, call.term
         if function.exponent is not None:
-            return self.product(self.constant(function.exponent), self.quotient(call, argument))
+            return self.product(self.constant(function.exponent), self._slope_quotient(call, argument))
         if not has_equation(function):
             return self.sum((call.primes + 1, self.call(function, argument, call.primes + 1)))
         formula, nodes = slope_formula(function), {X: argument, Y: call}
@@ -148,6 +148,12 @@ class Algebra:
             if term not in nodes:
                 nodes[term] = self.constant(term) if term.fixed else self._step(term, [nodes[a] for a in term.args])
         return nodes[formula]
+
+    def _slope_quotient(self, a: Node, b: Node) -> Node:
+        quotient = self.quotient(a, b)
+        if isinstance(quotient, Quotient):
+            quotient.in_slope = True
+        return quotient
 
     def _step(self, term: Expr, args: list[Node]) -> Node:
         match term.op:
@@ -158,7 +164,7 @@ class Algebra:
             case Op.MUL:
                 return self.product(*args)
             case Op.DIV:
-                return self.quotient(*args)
+                return self._slope_quotient(*args)
             case Op.POWER:
                 return self.power(args[0], term.data)
         return self.call(term.data, args[0])

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 Scalar = Any  # an arb, or an exact constant
 Rule = Generator[tuple["Node", Key], Scalar, Scalar]
 
+_LONG = 100  # terms of a recurrence, past which FLINT's division is the faster
+
 
 class Pending(Exception):
     """A coefficient depends on a definition that is still being read."""
@@ -105,6 +107,8 @@ class Product(Node):
 class Quotient(Node):
     """a/b, where b is not zero at the point."""
 
+    in_slope = False  # whether a or b may need its earlier coefficients, as sqrt(g) needs those of 1/sqrt(g)
+
     def __init__(self, a: Node, b: Node) -> None:
         high = list(map(max, a.high, _unbounded(b)))
         super().__init__((a, b), a.low, high, UNBOUNDED if b.axes else a.degree)
@@ -112,7 +116,12 @@ class Quotient(Node):
     def coefficient(self, reading: "Reading", key: Key) -> Rule:
         a, b = self.args
         divisor = yield b, 0
-        rest = yield from _convolution(reading, b, self, key, _splits(b, self, key)[1:])  # all of b·q but b₀·q
+        splits = _splits(b, self, key)[1:]  # all of b·q but b₀·q
+        if len(splits) > _LONG and len(self.axes) == 1 and not self.recursive and not self.in_slope:
+            block = yield from reading.block(self, key, reading.divided)
+            if block is not None:
+                return block
+        rest = yield from _convolution(reading, b, self, key, splits)
         return reading.divide((yield a, key) - rest, divisor, self)
 
 

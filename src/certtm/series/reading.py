@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
-from flint import arb, arb_poly, fmpq
+from flint import arb, arb_poly, arb_series, fmpq, fmpq_poly
 
 from certtm.arith.balls import ONE, ZERO, binary_exponent, through_series
 from certtm.arith.box import Box
@@ -20,6 +21,7 @@ from certtm.series.indices import BITS, Key, exponent, pack, unit, unpack
 from certtm.series.nodes import Call, Node, Rule, Scalar, Unknown
 
 _STEP = 25  # the work of starting a rule, in multiplications
+_MOST_BLOCK_BITS = 2**26  # of the exact coefficients that are found together
 _NOWHERE = Box((), ())
 
 
@@ -108,6 +110,27 @@ class Reading:
         """A coefficient of a call by a faster way than the chain rule, or None."""
         yield from ()
 
+    def block(self, node: Node, key: Key, expand: Callable[..., Any]) -> Rule:
+        """A coefficient in one variable, with all below it and some above, from the lists of its arguments'."""
+        step, wanted = unit(node.axes[0]), exponent(key, node.axes[0])
+        # Lengths lie on a grid, so that a block within a block does not reach further still.
+        length = (wanted | (1 << max(wanted.bit_length() - 3, 3)) - 1) + 1
+        args: list[list[Scalar]] = [[] for _ in node.args]
+        for arg, known in zip(node.args, args, strict=True):
+            for power in range(length):
+                known.append((yield arg, power * step))
+        found, table = expand(*args), self.tables[node]
+        if found is None:
+            return None
+        self.work += _STEP * length
+        for power in range(length):
+            table.setdefault(power * step, found[power])
+        return table[key]
+
+    def divided(self, a: list[Scalar], b: list[Scalar]) -> Any:
+        """The coefficients of a/b, as many as given, or None if FLINT cannot find them."""
+        raise NotImplementedError
+
 
 class Balls(Reading):
     """Enclosures. Use each object at one working precision."""
@@ -152,13 +175,11 @@ class Balls(Reading):
         """A function with no equation costs O(n³) by the chain rule, so FLINT expands it in blocks where it can."""
         if call.primes or call.recursive or len(call.axes) > 1 or has_equation(call.function):
             return None
-        step, length, inner = unit(call.axes[0]), 2 * exponent(key, call.axes[0]), []
-        for power in range(length):
-            inner.append((yield call.args[0], power * step))
-        block, table = through_series(call.function.series, arb_poly(inner), length), self.tables[call]
-        for power in range(length):
-            table.setdefault(power * step, block[power])
-        return table[key]
+        series = call.function.series
+        return (yield from self.block(call, key, lambda inner: through_series(series, arb_poly(inner), len(inner))))
+
+    def divided(self, a: list[arb], b: list[arb]) -> arb_poly:
+        return arb_poly(a) * through_series(arb_series.inv, arb_poly(b), len(b))
 
 
 class Exactly(Reading):
@@ -187,3 +208,14 @@ class Exactly(Reading):
 
     def exhausted(self) -> Exception:
         return Unproved()
+
+    def divided(self, a: list[Scalar], b: list[Scalar]) -> fmpq_poly | None:
+        if not all(isinstance(x, fmpq) for x in a + b):
+            return None
+        divisor, inverse, length = fmpq_poly(b), fmpq_poly([1 / b[0]]), 1
+        while length < len(b):  # Newton's iteration doubles the number of correct terms
+            length = min(2 * length, len(b))
+            inverse = inverse.mul_low(2 - divisor.mul_low(inverse, length), length)
+            if length * max(inverse.numer().height_bits(), inverse.denom().bit_length()) > _MOST_BLOCK_BITS:
+                raise Unproved
+        return inverse.mul_low(fmpq_poly(a), length)
