@@ -41,6 +41,7 @@ TOUCHING = [
     ("2", "x/y + y/x", cube(1, 3)),
     ("sqrt(x*y)", "(x + y)/2", cube(0, 2)),
     ("abs(x + y)", "abs(x) + abs(y)", cube(-1, 2)),
+    ("(x + y)/2", "max(x, y)", cube(0, 1)),
     ("3*x*y*z", "x^3 + y^3 + z^3", cube(0, 2, "xyz")),
 ]
 

@@ -40,7 +40,7 @@ class Bound:
     maximum: Interval
     argmin: dict[str, Fraction]
     argmax: dict[str, Fraction]
-    formula: Expr
+    formula: Expr | None  # None for a result joined from several formulas
     region: Region
     given: Claim
 

@@ -26,6 +26,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 ENTIRE = np.array([[-np.inf], [np.inf]])
+IN_FLOATS = (ABS, SQRT, EXP, SIN, COS)  # the others call Arb at each distinct end
 _SIGNS = np.array([[-1.0], [1.0]])
 _AWAY = {2: ENTIRE, 3: ENTIRE[:, :, None]}
 _LEAST = 5e-324

@@ -17,6 +17,7 @@ from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.expr.graph import Expr, Op
 from certtm.expr.traversal import postorder
+from certtm.solvers.search.batch import IN_FLOATS
 from certtm.solvers.search.points import PointValues
 from certtm.solvers.search.setting import Setting
 from certtm.solvers.search.tape import Tape
@@ -42,6 +43,9 @@ class Problem:
         self.outer, self.inner, self.conditions = setting.outer, setting.inner, setting.conditions
         terms = postorder(self.confined, *(each.formula for each in self.conditions))
         self.size = len(terms)
+        self.calls = sum(
+            term.op is Op.CALL and term.data not in IN_FLOATS for term in terms
+        )  # which are dear in floats
         self.blurred = any(term.op is Op.BALL or term.op is Op.NOISE for term in terms)
         self.memo: dict[Any, Any] = {}  # the searches for the minimum and the maximum begin with the same work
 

@@ -16,7 +16,7 @@ from certtm.arith.numbers import dyadic
 from certtm.arith.precision import precision
 from certtm.expr.graph import Expr, Op, number
 from certtm.expr.traversal import postorder, substitute
-from certtm.solvers.search.kinks import branch, lead
+from certtm.solvers.search import kinks
 from certtm.solvers.search.minimiser import SECOND, Means, Minimiser
 from certtm.solvers.search.problem import MINUS_INFINITY, Aim, Problem
 from certtm.solvers.search.separable import whole
@@ -74,20 +74,11 @@ class Relaxing(Minimiser):
 
 def _branches(problem: Problem) -> list[Problem]:
     """One problem without kinks for each choice of branches. Together they cover the box."""
-    cases, smooth = [(problem.formula, problem.conditions)], []
-    while cases:
-        formula, conditions = cases.pop()
-        leads = ((term, lead(term)) for term in postorder(formula) if term.names)
-        kink, test = next(((term, test) for term, test in leads if test is not None), (None, None))
-        if kink is None or test is None:
-            smooth.append(Problem(formula, replace(problem.setting, conditions=conditions)))
-        elif len(cases) + len(smooth) + 2 > _MOST_BRANCHES:
-            return []
-        else:
-            for sign in (1, -1):
-                chosen = Condition(sign * test, False)
-                cases.append((substitute(formula, {kink: branch(kink, sign)}), (*conditions, chosen)))
-    return smooth if len(smooth) > 1 else []
+    problems = []
+    for formula, tests in kinks.cases(problem.formula, _MOST_BRANCHES):
+        conditions = (*problem.conditions, *(Condition(test, False) for test in tests))
+        problems.append(Problem(formula, replace(problem.setting, conditions=conditions)))
+    return problems if len(problems) > 1 else []
 
 
 def _share(aim: Aim, value: arb) -> int:

@@ -15,17 +15,22 @@ _MOST_CHOICES = 4  # of a branch or of a factor's sign, each of which doubles th
 
 def sufficient_claims(formula: Expr, strict: bool, setting: Setting) -> Iterator[list[Condition]]:
     """Lists of claims, any of which shows that formula >= 0, or > 0, where it is defined. An empty list is a proof."""
-    if any(_evident(each, strict, setting) for each in (formula, *_lesser_formulas(formula))):
+    if any(_evident(each, strict, setting.facts) for each in (formula, *_lesser_formulas(formula))):
+        yield []
+    cases = kinks.cases(formula, 2**_MOST_CHOICES)
+    if len(cases) > 1 and all(
+        _evident(case, strict, (*setting.facts, *(Condition(test, False) for test in tests))) for case, tests in cases
+    ):
         yield []
     yield from _by_factors(formula, strict, setting)
     yield from _by_squaring(formula, strict)
 
 
-def _evident(formula: Expr, strict: bool, setting: Setting) -> bool:
+def _evident(formula: Expr, strict: bool, facts: tuple[Condition, ...]) -> bool:
     """Whether it is a constant or a multiple of a hypothesis, with enough to spare, or else a sum of squares."""
-    algebra = Algebra(formula, *(fact.formula for fact in setting.facts))
+    algebra = Algebra(formula, *(fact.formula for fact in facts))
     floors = [(algebra.constant(formula), False)]  # each with whether the formula is strictly above it
-    for fact in setting.facts:
+    for fact in facts:
         relation = algebra.relation(formula, fact.formula)
         floors += [(relation[1], fact.strict)] if relation is not None and relation[0] > 0 else []
     if any(x is not None and (x > 0 or (x == 0 and (above or not strict))) for x, above in floors):

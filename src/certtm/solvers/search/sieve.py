@@ -83,6 +83,7 @@ class Sieve:
             for _ in range(max(1, (_LEAST_BATCH // picked.size).bit_length() - 1)):
                 cells, lower, urge = _bisected(cells, lower, urge)
             self.work += best.problem.size * (60 + (0.15 + 0.01 * len(urge)) * lower.size) + 0.02 * self._urge.size
+            self.work += 5 * best.problem.calls * lower.size
             screened = Screening(cells, self._root, self._core, best, aim)
             cells, found, urge = screened.cells, np.fmax(lower, screened.lower), screened.urge
             if self._rounds >= 4 and self._rounds.bit_count() == 1 and best.point not in (None, self._descended):
@@ -128,6 +129,7 @@ class Sieve:
     def _descend(self, best: Incumbent, aim: Aim) -> None:
         point, weights, steps = descend(best, self._root)
         best.offer(batch.exact(point), aim)
+        best.simplify(aim, best.upper)
         self._descended, self.work = best.point, self.work + 50 * steps * best.problem.size
         if weights.size:
             self._weights, self._lagrangian = weights.tolist(), None
