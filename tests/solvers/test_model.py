@@ -93,6 +93,11 @@ def test_an_edge_in_two_variables_is_not_taken_for_a_tail():
         ("(exp(x) - exp(1))/(x - 1)", {"x": (0, 3)}),
         ("(sin(x)/x - 1)/x^2", {"x": (-1, 1)}),
         ("sin(x - pi)/(x - pi)", {"x": (3, 4)}),
+        ("sin(x)/(x - pi)", {"x": (3, 4)}),
+        ("(2*x - pi)/cos(x)", {"x": (1, 2)}),
+        ("(x^2 - 2)/(sqrt(2) - x)*exp(x)", {"x": (1, 2)}),
+        ("sin(x*y)/x", {"x": (-1, 1), "y": (0, 1)}),
+        ("(exp(x*y) - exp(x))/(y - 1)", {"x": (-1, 1), "y": ("0.5", "1.7")}),
         ("y*sin(x)/x", {"x": (-1, 1), "y": (1, 2)}),
         ("expm1(x*y)/(x*y)", {"x": (-1, 1), "y": (0, 1)}),
     ],
@@ -122,11 +127,20 @@ def test_the_limit_on_a_box_of_one_point_takes_the_branch_of_its_neighbours(text
         ("tan(x)", 1, 2),
         ("derivative(log(x), x)", -2, -1),
         ("x/0", 0, 1),
+        ("(x - x)/(x - x)", -1, 1),
+        ("max(x, 0)/max(x, 0)", -1, 1),
+        ("fixpoint(u = 1 + integral(u, x))/x", -1, 1),
     ],
 )
 def test_an_undefined_point_is_a_domain_error(text, lo, hi):
     with pytest.raises(ct.DomainError):
         ct.model(text, {"x": (lo, hi)}, order=5)
+
+
+@pytest.mark.parametrize("text", ["(sin(x*y) + y)/x", "sin(x*y)/x^2", "(sin(x*y)/x - sin(2*x*y)/x)/x"])
+def test_a_plane_of_zeros_must_be_common_to_both_parts(text):
+    with pytest.raises(ct.DomainError):
+        ct.model(text, {"x": (0, 1), "y": (1, 2)}, order=2)
 
 
 def test_the_coefficients_are_taylors_own():
@@ -176,6 +190,8 @@ def test_a_tolerance_out_of_reach_raises_with_the_best_model():
         ("integral(1/x, x, 1)", "log(x)", 2, 3),
         ("integral(1/(1 + x^2), x)", "atan(x)", 0, 2),
         ("derivative(gamma(x), x, 1)/gamma(x) - derivative(log(gamma(x)), x) + exp(x)", "exp(x)", 1, 2),
+        ("integral(exp(-x^2), x)/x", "sqrt(pi)/2*erf(x)/x", -1, 1),
+        ("fixpoint(s = integral(c, x), c = 1 - integral(s, x))/x", "sin(x)/x", -1, 2),
         ("derivative(sin(x)/x, x)", "(x*cos(x) - sin(x))/x^2", -1, 1),
     ],
 )

@@ -44,7 +44,7 @@ class Expander:
             return self._from_series(self._known, frame, order)
         if floats and frame.dimension > 1 and self.formula.elementary:
             with suppress(OverflowError):
-                return Expansion(frame, order, FloatPolynomial, cancel=Canceller()).model(self.formula)
+                return Expansion(frame, order, FloatPolynomial, cancel=Canceller(self._solution)).model(self.formula)
         return self._on_arb(self.formula, frame, order, 0)
 
     def _on_arb(self, formula: Expr, frame: Frame, order: int, depth: int) -> UnitModel:
@@ -56,7 +56,7 @@ class Expander:
             else self._solution(leaf, frame, order)
             for leaf in calculus_leaves(formula)
         }
-        return Expansion(frame, order, ball_kernel(frame.dimension), given, Canceller()).model(formula)
+        return Expansion(frame, order, ball_kernel(frame.dimension), given, Canceller(self._solution)).model(formula)
 
     def _integral(self, leaf: Expr, frame: Frame, order: int, depth: int) -> UnitModel:
         """F(x) - F(start), for the primitive F on a box that reaches to the start."""
@@ -70,7 +70,7 @@ class Expander:
 
     def _solution(self, leaf: Expr, frame: Frame, order: int) -> UnitModel:
         point = frame.box.named(frame.centre) | lower_limits(leaf)
-        key = (leaf, *point.values(), working_precision())
+        key = (leaf, *point.items(), working_precision())
         if key not in self._series:
             self._series[key] = series(leaf, at=point, prec=working_precision())
         return self._from_series(self._series[key], frame, order)

@@ -1,8 +1,9 @@
 """Models of quotients whose divisor vanishes in the box. A common zero is cancelled only once it is proved exactly."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import lru_cache, reduce
+from functools import partial, reduce
+from math import comb
 
 from flint import arb, fmpq
 
@@ -14,33 +15,53 @@ from certtm.arith.numbers import dyadic, simplest_between
 from certtm.arith.precision import working_precision
 from certtm.expr import graph
 from certtm.expr.differentiation import X
-from certtm.expr.evaluation import as_interval, enclose_exactly
 from certtm.expr.graph import Expr, Op
 from certtm.expr.printing import brief
-from certtm.expr.traversal import postorder, substitute
+from certtm.expr.traversal import substitute
+from certtm.functions.powers import ABS
 from certtm.models.composition import divide, substituted
 from certtm.models.expansion import Expansion
 from certtm.models.frame import Frame
 from certtm.models.unit_model import UnitModel
 from certtm.models.univariate import Univariate
-from certtm.series.zeros import leading_zeros
+from certtm.solvers.quotients import (
+    derivatives,
+    factors_of,
+    kinked,
+    noisy,
+    plane_of_zeros,
+    shifts,
+    sole_argument,
+    vanishing,
+    varies,
+)
 
-_DEEPEST_ZERO = 256
+# Models a formula in a frame and at an order, from its lazy series.
+SeriesModels = Callable[[Expr, Frame, int], UnitModel]
+
 _DEEPEST_NESTING = 40
 
 
 class Canceller:
     """Cancels for one expansion. It keeps the expansions about each zero, so nested quotients share them."""
 
-    def __init__(self) -> None:
+    def __init__(self, from_series: SeriesModels) -> None:
+        self._from_series = from_series
         self._about: dict[tuple[str, int], Expansion] = {}
         self._depth = 0
 
     def __call__(self, expansion: Expansion, term: Expr) -> UnitModel:
-        if term.elementary and self._depth < _DEEPEST_NESTING:
+        ways = (
+            self._at_rational_zero,
+            self._through_subterm,
+            self._at_irrational_zero,
+            self._by_factors,
+            self._across_plane,
+        )
+        if self._depth < _DEEPEST_NESTING:
             self._depth += 1
             try:
-                for way in (self._at_rational_zero, self._through_subterm, self._by_factors):
+                for way in ways if term.elementary else [self._by_series]:
                     with suppress(Undecided):
                         model = way(expansion, term)
                         if model is not None:
@@ -51,16 +72,16 @@ class Canceller:
 
     def _at_rational_zero(self, expansion: Expansion, term: Expr) -> UnitModel | None:
         """In one variable: expand about the zero, and drop the terms that are proved to vanish."""
-        if len(term.names) != 1 or _noisy(term):
+        if len(term.names) != 1 or noisy(term):
             return None
         (name,), (top, bottom) = term.names, term.args
         axis = expansion.frame.box.names.index(name)
         frame = expansion.frame.along(axis)
         divisor = self._expansion(frame, expansion.order if expansion.order > 4 else 4).model(bottom)
-        zero = next((z for z in _likely_zeros(divisor, frame) if _vanishing(bottom, name, z)), None)
+        zero = next((z for z in _likely_zeros(divisor, frame) if vanishing(bottom, name, z)), None)
         if zero is None:
             return None
-        count, cancelled = _vanishing(bottom, name, zero), _vanishing(top, name, zero)
+        count, cancelled = vanishing(bottom, name, zero), vanishing(top, name, zero)
         about, spare = frame if (zero,) == frame.centre else Frame(frame.box, (zero,)), 0
         if frame.box.sides[0] == (zero, zero):
             # A model on one point says nothing of the Taylor coefficients, so take a tiny box around it.
@@ -74,17 +95,31 @@ class Canceller:
                 message = f"{brief(term)} has a pole at {Box.at((name,), (zero,))}"
                 raise DomainError(message, expansion.frame.box.named(point))
             return None
-        numerator, denominator = _deflated(numerator, count), _deflated(denominator, count)
-        values = denominator.range()
-        if values.lo <= 0 <= values.hi:
-            values = denominator.sharp_range(0.02)
-        return divide(numerator, denominator, values).moved(about, frame).resized(expansion.order)
+        quotient = _divided(_deflated(numerator, count), _deflated(denominator, count))
+        return quotient.moved(about, frame).resized(expansion.order)
 
     def _through_subterm(self, expansion: Expansion, term: Expr) -> UnitModel | None:
         """sin(x·y)/(x·y) is a function of x·y alone: model that function, and substitute."""
-        inner = _sole_argument(term)
-        if inner is None:
+        inner = sole_argument(term)
+        if inner is None or not varies(inner, expansion.frame.box):
             return None
+        core = inner.args[0] if inner.op is Op.CALL and inner.data is ABS else inner
+        if kinked(core) and not expansion.own_model(core).contact:
+            return None  # it may still be constant on one side of a kink
+        return self._composed(expansion, inner, lambda outer: outer.model(substitute(term, {inner: X})))
+
+    def _at_irrational_zero(self, expansion: Expansion, term: Expr) -> UnitModel | None:
+        """sin(x)/(x - pi) is sin(t + pi)/t for t = x - pi, and there the zero is rational."""
+        for inner, outer in shifts(term):
+            values = expansion.values(inner, lambda _: True, lambda _: True)
+            if values.lo <= 0 <= values.hi:
+                return self._composed(expansion, inner, partial(self._at_rational_zero, term=outer))
+        return None
+
+    def _composed(
+        self, expansion: Expansion, inner: Expr, read: Callable[[Expansion], UnitModel | None]
+    ) -> UnitModel | None:
+        """A function of a subterm, which `read` models in `X` on the subterm's values."""
         values, argument = expansion.values(inner, lambda _: True, lambda _: False), expansion.own_model(inner)
         start = argument.polynomial.constant().mid()
         motion = argument.with_constant(ZERO) if argument.polynomial.constant().is_exact() else argument.plus(-start)
@@ -94,14 +129,14 @@ class Canceller:
         size = ONE if size.is_zero() else size
         frame = Frame(Box("x", [(dyadic(values.lo), dyadic(values.hi))]), [dyadic(start)], [dyadic(size)])
         try:
-            outer = self._expansion(frame, expansion.order).model(substitute(term, {inner: X}))
+            outer = read(self._expansion(frame, expansion.order))
         except DomainError:
             return None  # the subterm may never take the value at fault
-        return substituted(outer, motion.scaled(1 / size))
+        return None if outer is None else substituted(outer, motion.scaled(1 / size))
 
     def _by_factors(self, expansion: Expansion, term: Expr) -> UnitModel | None:
         """y·sin(x)/x is y·(sin(x)/x): pair the factors that are in the same variables."""
-        above, below = map(_factors, term.args)
+        above, below = map(factors_of, term.args)
         groups = dict.fromkeys(factor.names for factor in above + below)
         if len(groups.keys() - {frozenset()}) <= 1:
             return None
@@ -115,11 +150,46 @@ class Canceller:
         except DomainError:
             return None  # another pairing might cancel
 
+    def _across_plane(self, expansion: Expansion, term: Expr) -> UnitModel | None:
+        """sin(x·y)/x: both parts vanish wherever x = 0, whatever the other variables are."""
+        frame, found = expansion.frame, plane_of_zeros(term, expansion.frame.box)
+        if found is None:
+            return None
+        axis, zero, count = found
+        about = Frame(frame.box, (*frame.centre[:axis], zero, *frame.centre[axis + 1 :]))
+        # With no canceller, its models show that there is no other 0/0, as `plane_of_zeros` assumes.
+        inner = Expansion(about, expansion.order, expansion.kernel)
+        return _divided(*(_mean_derivative(inner, part, axis, count) for part in term.args)).moved(about, frame)
+
+    def _by_series(self, expansion: Expansion, term: Expr) -> UnitModel | None:
+        """The lazy series can cancel through integrals and fixpoints, at the point where they start."""
+        try:
+            return self._from_series(term, expansion.frame, expansion.order)
+        except DomainError:
+            return None  # which does not prove a pole
+
     def _expansion(self, frame: Frame, order: int) -> Expansion:
         key = (frame.key, order)
         if key not in self._about:
             self._about[key] = Expansion(frame, order, cancel=self)
         return self._about[key]
+
+
+def _divided(numerator: UnitModel, denominator: UnitModel) -> UnitModel:
+    values = denominator.range()
+    return divide(numerator, denominator, denominator.sharp_range(0.02) if values.lo <= 0 <= values.hi else values)
+
+
+def _mean_derivative(expansion: Expansion, formula: Expr, axis: int, count: int) -> UnitModel:
+    """k!·f/(x - centre)ᵏ, for an f whose first k derivatives in x vanish on the plane x = centre.
+
+    By Taylor's formula it is the mean of f's k-th derivative on the way from that plane, with weight k·(1 - s)ᵏ⁻¹.
+    """
+    for each in derivatives(formula, expansion.frame.box.names[axis], count):
+        model = expansion.model(each)  # so each of them is defined
+    p = model.polynomial
+    terms = {index: ball / comb(index[axis] + count, count) for index, ball in p.terms().items()}
+    return UnitModel(p.from_terms(p.dimension, p.order, terms), model.radius, model.contact, model.sides)
 
 
 def _deflated(model: UnitModel, count: int) -> UnitModel:
@@ -128,19 +198,6 @@ def _deflated(model: UnitModel, count: int) -> UnitModel:
         raise Undecided("a remainder does not vanish to the order of the zero")
     polynomial = Univariate(model.polynomial.poly.right_shift(count), model.order - count)
     return UnitModel(polynomial, model.radius, model.contact - count, model.sides)
-
-
-@lru_cache(maxsize=4096)
-def _vanishing(formula: Expr, name: str, point: fmpq) -> int:
-    """How many leading Taylor coefficients are proved zero; a formula that is zero throughout counts as many."""
-    with suppress(DomainError):
-        value = as_interval(enclose_exactly(formula, Box.at((name,), (point,))))
-        if not value.lo <= 0 <= value.hi:
-            return 0
-    try:
-        return leading_zeros(formula, name, point, _DEEPEST_ZERO)
-    except DomainError:
-        return 0
 
 
 def _likely_zeros(divisor: UnitModel, frame: Frame) -> Iterator[fmpq]:
@@ -159,33 +216,3 @@ def _likely_zeros(divisor: UnitModel, frame: Frame) -> Iterator[fmpq]:
     root = centre + scale * (dyadic(u) if abs(u) > arb((1, -400)) else 0)
     guesses = (simplest_between(root - scale / 2**bits, root + scale / 2**bits) for bits in (4, 8, 16, 32, 64))
     yield from (guess for guess in dict.fromkeys(guesses) if lo <= guess <= hi)
-
-
-@lru_cache(maxsize=256)
-def _noisy(term: Expr) -> bool:
-    return any(each.op is Op.NOISE for each in postorder(term))
-
-
-@lru_cache(maxsize=256)
-def _sole_argument(term: Expr) -> Expr | None:
-    """A compound subterm through which alone the quotient depends on its variables."""
-    candidates = [each for each in postorder(term.args[1]) if each.args and each.names == term.names]
-    for inner in reversed(candidates[-30:]):
-        rest = postorder(term, leaf={inner}.__contains__)
-        if all(each is inner or each.args or each.fixed for each in rest):
-            return inner
-    return None
-
-
-def _factors(term: Expr) -> list[Expr]:
-    factors: list[Expr] = []
-    stack = [term]
-    while stack:
-        factor = stack.pop()
-        if len(factor.names) > 1 and len(factors) + len(stack) < 100 and factor.op is Op.MUL:
-            stack += factor.args
-        elif len(factor.names) > 1 and factor.op is Op.NEG:
-            stack += [graph.number(-1), *factor.args]
-        else:
-            factors.append(factor)
-    return factors

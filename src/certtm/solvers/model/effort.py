@@ -38,7 +38,7 @@ class Attempt:
     @property
     def faint(self) -> bool:
         """Whether the tail may be all rounding. The formula may be an identity, or its terms may cancel heavily."""
-        return not self.width.is_zero() and not self.width > 16 * self.tail.blur()
+        return not self.smooth if self.width.is_zero() else not self.width > 16 * self.tail.blur()
 
 
 def first_precision(frame: Frame, order: int, least: int | None) -> int:
