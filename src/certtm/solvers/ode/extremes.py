@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from heapq import heapify, heappop, heappush
+from typing import NoReturn
 
 import numpy as np
 from flint import arb, fmpq
@@ -24,7 +25,7 @@ from certtm.solvers.ode.problem import ELAPSED
 from certtm.solvers.ode.program import CALL, MULTIPLY, Program
 from certtm.solvers.ode.tube import Truncation, Tube, run
 
-_NO_BOUND = arb("-inf")
+_NO_BOUND, _INFINITY = arb("-inf"), arb("inf")
 _MOST_SPLITS = 3000
 _DEEPEST = 120  # splits of a cell on which the formula is still not known to be defined
 
@@ -34,10 +35,10 @@ class _Cell:
     """The formula is at least `lower` on it. `value` is its tube, or None where it may not be analytic."""
 
     lower: arb
+    height: int  # minus the number of splits, so that of equal cells the smallest comes first
     inputs: list[Tube] = field(compare=False)
     value: Tube | None = field(compare=False)
     degree: int = field(compare=False)
-    depth: int = field(compare=False)
     sharp: bool = field(compare=False, default=False)
 
 
@@ -82,30 +83,33 @@ class Search:
         return found
 
     def _least(self, start: list[_Cell], sign: int, aim: arb, strict: bool) -> tuple[arb, bool]:
-        """A lower bound of sign·formula, and whether it is within the aim; if not `strict`, less the flow's error."""
+        """A lower bound of sign·formula, and whether the aim was met.
+
+        If `strict`, that means it is proved to be within `aim` of the least value. If not, the aim allows for the
+        flow's own error, and is relaxed as the work mounts.
+        """
         with precision(self._bits):
             heap = [self._bounded(cell, sign) for cell in start]
             heapify(heap)
-        enough, hopeless, splits = arb("inf"), arb("inf"), 0
+        attained = blurred = _INFINITY  # a value is at most the first; the flow's error hides those above the second
+        splits = 0
         while True:
             with precision(self._bits):
+                relaxed = aim * arb((1, splits // (40 + len(start) // 2)))
+                enough = (attained - aim).upper() if strict else (blurred - relaxed).lower()
                 cell = heappop(heap)
-                if not cell.sharp:
-                    cell, witness = self._sharpened(cell, sign, aim, enough)
-                    if witness is not None:
-                        best = (witness.lo - witness.width - aim / 2).lower()
-                        hopeless = min(hopeless, best)
-                        enough = min(enough, (witness.hi - aim).upper() if strict else best)
-                    heappush(heap, cell)
-                    continue
                 if cell.lower >= enough:
                     return cell.lower, True
-                # Near a witness whose own enclosure is wide, splitting is of no use.
-                spent = splits >= _MOST_SPLITS or self._budget.spent() or (cell.lower >= hopeless and splits > 200)
-                if not cell.lower.is_finite() and (spent or cell.depth > _DEEPEST):
+                if not cell.sharp:
+                    cell, witness = self._sharpened(cell, sign, aim, enough)
+                    attained, blurred = min(attained, witness.hi), min(blurred, (witness.lo - witness.width).lower())
+                    heappush(heap, cell)
+                    continue
+                spent = splits > _MOST_SPLITS + 20 * len(start) or self._budget.spent()
+                if not cell.lower.is_finite() and (spent or -cell.height > _DEEPEST):
                     self._budget.check()
-                    self._refuse(cell)
-                if spent:
+                    self._refuse([tube.range() for tube in cell.inputs])
+                if spent or (cell.lower >= blurred and splits > 200):
                     return cell.lower, False
                 splits += 1
                 for child in self._children(cell):
@@ -119,15 +123,15 @@ class Search:
             inputs = [_padded(tube, monomials.count(self._dimension, degree)) for tube in inputs]
         return self._cell([*inputs, window.elapsed()], degree, 0)
 
-    def _cell(self, inputs: list[Tube], degree: int, depth: int) -> _Cell:
+    def _cell(self, inputs: list[Tube], degree: int, height: int) -> _Cell:
         product = convolution(self._dimension, degree)
         cut = Truncation(max(16, *(tube.centre.length() for tube in inputs)), self._bits - 100, product)
         try:
             value = run(self._program, inputs, cut)[0]
             value.magnitude()
         except Undecided:
-            return _Cell(_NO_BOUND, inputs, None, degree, depth)
-        return _Cell(_NO_BOUND, inputs, value, degree, depth)
+            return _Cell(_NO_BOUND, height, inputs, None, degree)
+        return _Cell(_NO_BOUND, height, inputs, value, degree)
 
     def _quick_range(self, cell: _Cell) -> Interval | None:
         ends = [] if cell.value is None else chords(cell.value, self._dimension, cell.degree)
@@ -149,7 +153,7 @@ class Search:
         quick = self._quick_range(cell)
         return replace(cell, lower=_NO_BOUND if quick is None else (quick if sign > 0 else -quick).lo)
 
-    def _sharpened(self, cell: _Cell, sign: int, aim: arb, enough: arb) -> tuple[_Cell, Interval | None]:
+    def _sharpened(self, cell: _Cell, sign: int, aim: arb, enough: arb) -> tuple[_Cell, Interval]:
         """The cell with a better bound, and an enclosure of a value that is taken near the least."""
         lower, point, at_end = cell.lower, (), False
         if cell.value is not None:
@@ -159,10 +163,11 @@ class Search:
             at_end = found[1][0] < found[0][0]
             lower, point = max(lower, found[at_end][0]), found[at_end][1]
         parts = [section(tube, self._dimension, cell.degree, at_end) for tube in cell.inputs]
+        ranges = [around(part.at(point)) + symmetric(part.error) for part in parts]
         try:
-            witness = self._natural([around(part.at(point)) + symmetric(part.error) for part in parts])
+            witness = self._natural(ranges)
         except Undecided:
-            return replace(cell, lower=lower, sharp=True), None
+            self._refuse(ranges)
         return replace(cell, lower=lower, sharp=True), witness if sign > 0 else -witness
 
     def _children(self, cell: _Cell) -> Iterator[_Cell]:
@@ -172,7 +177,7 @@ class Search:
                 inputs = [during(tube, fmpq(1 + side, 4), fmpq(3 + side, 4)) for tube in cell.inputs]
             else:
                 inputs = [half(tube, self._dimension, cell.degree, axis, side) for tube in cell.inputs]
-            yield self._cell(inputs, cell.degree, cell.depth + 1)
+            yield self._cell(inputs, cell.degree, cell.height - 1)
 
     def _axis(self, cell: _Cell) -> int | None:
         """The initial value to split, or None for the time."""
@@ -191,13 +196,9 @@ class Search:
         axis = int(shares.argmax())
         return None if axis == self._dimension else axis
 
-    def _refuse(self, cell: _Cell) -> None:
-        ranges = [tube.range() for tube in cell.inputs]
-        try:
-            self._natural(ranges)
-        except Undecided as error:
-            where = ", ".join(f"{name} in {x:.6}" for name, x in zip(self._names[:-1], ranges, strict=False))
-            raise DomainError(f"{error}{', where the flow has ' if where else ''}{where}") from None
+    def _refuse(self, ranges: list[Interval]) -> NoReturn:
+        where = ", ".join(f"{name} in {x:.6}" for name, x in zip(self._names[:-1], ranges, strict=False))
+        raise DomainError(f"the formula may be undefined on the flow{f', at {where}' if where else ''}")
 
 
 def _padded(tube: Tube, size: int) -> Tube:

@@ -50,6 +50,12 @@ class Field:
         self.arguments = Program(inputs, [guard.argument for guard in self.guards])
         self.jacobian = Program(inputs, list(entries.values()))
 
+    def closed(self, variables: set[int]) -> frozenset[int]:
+        """The most of these variables whose rates depend on no others."""
+        while leaving := {i for i, j in self.positions if i in variables and j not in variables}:
+            variables = variables - leaving
+        return frozenset(variables)
+
     def check(self, ranges: Sequence[Interval]) -> None:
         """Raise `Undecided` unless each guard holds, given the range of its argument."""
         for guard, values in zip(self.guards, ranges, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from certtm.solvers.ode.problem import ELAPSED, Heading, as_time, read_smooth
 
 
 class Slice(NamedTuple):
-    """At all times of the flow's span that are in `time`, to within its outward rounding, the state is in `state`."""
+    """Throughout a span of time the state is in `state`. `time` is that span, rounded outward."""
 
     time: Interval
     state: dict[str, Interval]
@@ -80,7 +81,7 @@ class Flow:
     def __call__(self, time: Any) -> dict[str, Interval]:
         """The state at a time, or over a span given as a pair or an `Interval`."""
         if _is_span(time):
-            return {name: self.bound(name, time) for name in self.names}
+            return {name: self.bound(variable(name), time) for name in self.names}
         moment = as_constant(time, "a time")
         return dict(self._final) if moment is self._heading.end else self._state(moment)
 
@@ -118,7 +119,7 @@ class Flow:
         count = whole_number(count, "the number of slices", 1, 10**6) if self._reach else 1
         cuts = [self._reach * k / count for k in range(count + 1)]
         slices = []
-        for span in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
+        for span in pairwise(cuts):
             with precision(self._bits):
                 first, last = (Interval(self._heading.clock.at(number(end))) for end in span)
                 state = {name: self._quick_range(index, span) for index, name in enumerate(self.names)}
@@ -135,13 +136,14 @@ class Flow:
         return cls(*storage.read(state))
 
     def __repr__(self) -> str:
-        start, end = brief(self._heading.clock.start), self._heading.end
-        last = (
-            f"{self.time} = {brief(end)}" if len(brief(end)) < 20 else "about " + self._heading.clock.rough(self._reach)
-        )
+        start, last = brief(self._heading.clock.start), self._last_time()
         size = f"{self.steps:,} step{'s' * (self.steps > 1)}" + f" on {self.pieces:,} pieces" * (self.pieces > 1)
         lines = [f"  {name} in {values}" for name, values in self._final.items()]
         return "\n".join([f"Flow from {self.time} = {start}, in {size}; at {last}:", *lines])
+
+    def _last_time(self) -> str:
+        exact = brief(self._heading.end)
+        return f"{self.time} = {exact}" if len(exact) < 20 else "about " + self._heading.clock.rough(self._reach)
 
     @cached_property
     def _final(self) -> dict[str, Interval]:
@@ -150,6 +152,8 @@ class Flow:
     @np.errstate(all="ignore")
     def _state(self, time: Expr) -> dict[str, Interval]:
         span, found = self._elapsed(time), []
+        if (span[1] - span[0]) * 2**64 > self._reach:  # the time is uncertain
+            return {name: self.bound(variable(name), time) for name in self.names}
         for piece in self._pieces:
             with precision(piece.bits):
                 found.append([each.outer for each in extents(piece, span, len(self.names))])
@@ -177,8 +181,7 @@ class Flow:
             verb = "is" if hi < 0 or lo > self._reach else "may be"
             near = time.op is Op.NUMBER and max(-lo, hi - self._reach) * 10**12 < self._reach
             advice = '; a float is its binary value, so write a decimal as text, as in "0.1"' * near
-            last = brief(end) if len(brief(end)) < 20 else "about " + clock.rough(self._reach)
-            span = f"from {brief(clock.start)} to {last}"
+            span = f"from {self.time} = {brief(clock.start)} to {self._last_time()}"
             raise DomainError(f"{self.time} = {brief(time)} {verb} outside the flow, which runs {span}{advice}")
         return lo, hi
 

@@ -1,13 +1,15 @@
 """How far each piece is from the accuracy that was asked for, at the end time."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from certtm.arith.balls import ONE, ZERO
 from certtm.arith.interval import Interval
-from certtm.solvers.ode.control import SMALLEST, THINNEST, log2
+from certtm.solvers.ode.control import FLOAT_BITS, SMALLEST, THINNEST, log2
 from certtm.solvers.ode.pieces import Extent
 from certtm.solvers.ode.step import Step
 
@@ -15,41 +17,54 @@ POINT_BITS = 50  # the default accuracy of a single trajectory, relative to its 
 _HULL_SHARE = 0.02  # the default excess of a box's enclosure over the true hull
 
 
-def shortfalls(ends: Sequence[Sequence[Extent]], last: Step, tol: fmpq | None, thin: int, flat: bool) -> list[float]:
-    """For each piece, the bits by which it misses the goal; not positive if it is met.
+class Shortfall(NamedTuple):
+    """The bits by which a piece misses the goal, in variables that vary over the box and in those that do not.
 
-    If none is positive, each width exceeds the true hull's by at most the goal. `flat` excuses a variable that seems
-    not to depend on the initial values at all, when only rounding makes it vary.
+    Each is 0 if the goal is met, and `of_set` is infinite if float64 cannot meet it.
     """
-    hulls = [reduce(Interval.hull, [each.seen for each in variable]) for variable in zip(*ends, strict=True)]
-    sizes = _sizes(last, len(hulls))
-    misses = [-1.0] * len(ends)
-    for i, variable in enumerate(zip(*ends, strict=True)):
+
+    of_set: float
+    of_value: float
+
+
+def shortfalls(
+    ends: Sequence[Sequence[Extent]], last: Step, tol: fmpq | None, thin: int, lenient: bool
+) -> list[Shortfall]:
+    """From each piece's variables. If all are 0, each width is proved to exceed the true hull's by at most the goal.
+
+    `lenient` excuses a variable that seems to vary over the box only through rounding.
+    """
+    variables = list(zip(*ends, strict=True))
+    widths = [reduce(Interval.hull, [each.seen for each in variable]).width for variable in variables]
+    sizes = _sizes(last, len(variables))
+    underflow = arb((1, SMALLEST + 20)) if last.degree else ZERO
+    misses = [[0.0, 0.0] for _ in ends]
+    for variable, width, size in zip(variables, widths, sizes, strict=True):
         # Some solution ends at or below `lo`, and some solution at or above `hi`.
         lo = min((each.seen.lo + each.error).upper() for each in variable)
         hi = max((each.seen.hi - each.error).lower() for each in variable)
         if tol is not None:
-            goal = arb(tol).lower()
-        elif hulls[i].lo == hulls[i].hi and not last.deviation[i].any():
-            goal = max(sizes[i], (max(sizes) * 2.0**-POINT_BITS).upper()) * 2.0**-POINT_BITS
+            goal = arb(tol)
+        elif width.is_zero():
+            goal = size.max(max(sizes) * 2.0**-POINT_BITS) * 2.0**-POINT_BITS
         else:
-            goal = max((hulls[i].width * _HULL_SHARE).mid(), (sizes[i] * arb((1, 4 - thin - THINNEST))).mid())
-            goal = max(goal, arb((1, SMALLEST + 20)))
-            if flat and hi <= lo:
-                goal = max(goal, (max(hull.width for hull in hulls) * 2.0**-20).mid())
-        for position, each in enumerate(variable):
-            if lo >= hi and len(variable) == 1:  # a hull is at least a point
-                excess = each.outer.width
-            else:
-                excess = 2 * (lo - each.outer.lo).max(each.outer.hi - hi).max(each.error)
+            goal = (width * _HULL_SHARE).max(size * arb((1, 4 - thin - THINNEST)))
+            goal = goal.max(max(widths) * 2.0**-20) if lenient and hi <= lo else goal
+        goal = goal.max(underflow) if tol is None else goal
+        hopeless = goal < underflow.max((hi - lo) * 2.0 ** (2 - FLOAT_BITS))
+        for miss, each in zip(misses, variable, strict=True):
+            excess = 2 * (lo - each.outer.lo).max(each.outer.hi - hi).max(each.error)
+            excess = excess.min(each.outer.width) if len(ends) == 1 else excess
             if not excess <= goal:
-                misses[position] = max(misses[position], log2(excess) - log2(goal), 0.1)
-    return misses
+                kind = width.is_zero() and not hopeless
+                miss[kind] = max(miss[kind], math.inf if hopeless else log2(excess) - log2(goal), 0.1)
+    return [Shortfall(*miss) for miss in misses]
 
 
 def _sizes(step: Step, count: int) -> list[arb]:
-    """How large each variable certainly is at some time of a step. If nothing is known, the scale is 1."""
-    sizes = []
-    for centre, error in zip(step.centre[:count], step.error, strict=False):
-        sizes.append(max(ZERO, *((abs(centre(s)) - error).lower() for s in (ZERO, ONE / 2, ONE))))
+    """How large each variable certainly is at some time of a step. If all may be zero, they count as small."""
+    sizes = [
+        max(ZERO, *((abs(centre(s)) - error).lower() for s in (ZERO, ONE / 2, ONE)))
+        for centre, error in zip(step.centre[:count], step.error, strict=False)
+    ]
     return sizes if max(sizes) > 0 else [arb((1, -POINT_BITS))] * count

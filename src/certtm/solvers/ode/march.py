@@ -26,6 +26,7 @@ class Stop(Enum):
     END = auto()
     STALLED = auto()  # the steps shrank to nothing
     BLURRED = auto()  # the errors grew too large to be of use
+    RANGE = auto()  # the set outgrew float64
     STEPS = auto()
     MEMORY = auto()
     TIME = auto()
@@ -55,6 +56,16 @@ class Run:
     obstacle: str | None = None
     size: int = 0  # in bytes
 
+    @property
+    def failed(self) -> bool:
+        """Whether more accuracy or a smaller box might get further."""
+        return self.stop in (Stop.STALLED, Stop.BLURRED)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it met a limit."""
+        return self.stop is not Stop.END and not self.failed
+
 
 @np.errstate(all="ignore")
 def march(task: Task) -> Run:
@@ -81,7 +92,7 @@ def march(task: Task) -> Run:
             budget.report(float(step.end / task.length), task.problem.clock.rough(step.end))
     run.steps = run.steps or [first]
     run.saturated, run.strain = stepper.saturated, stepper.strain.tolist()
-    if run.stop in (Stop.STALLED, Stop.BLURRED):
+    if run.failed:
         with precision(stepper.precision):
             run.obstacle = stepper.field.obstacle(_ahead(task.problem, run.steps[-1]))
     return run
@@ -89,6 +100,8 @@ def march(task: Task) -> Run:
 
 def _limit(run: Run, task: Task) -> Stop:
     count = len(run.steps)
+    if np.abs(run.steps[-1].deviation[:, 0]).max() > 2.0**900:
+        return Stop.RANGE
     if count % 2000 == 0:  # at a steady pace, a hopeless case can be told early
         before, middle, now = (run.steps[k].end for k in (count // 2, 3 * count // 4, -1))
         steady = now - middle < (middle - before) * fmpq(11, 10)

@@ -8,6 +8,7 @@ from typing import Any
 from flint import fmpq
 
 from certtm.arith.box import Box, Side
+from certtm.arith.digits import rounded_text
 from certtm.arith.errors import InputError
 from certtm.arith.interval import Interval
 from certtm.arith.numbers import as_fraction
@@ -41,9 +42,13 @@ class Clock:
     def at(self, elapsed: Expr) -> Expr:
         return (add if self.direction > 0 else subtract)(self.start, elapsed)
 
+    def lost_bits(self, length: fmpq) -> int:
+        """How many bits of the time are spent on a start that is far from 0, beside the span."""
+        return (max(map(abs, bracket(self.start, 8))) / min(length or 1, fmpq(1))).floor().bit_length()
+
     def rough(self, elapsed: fmpq) -> str:
         """The time for a message."""
-        return f"{self.name} = {Interval(self.at(number(elapsed))).midpoint.str(12, radius=False)}"
+        return f"{self.name} = {rounded_text(Interval(self.at(number(elapsed))).midpoint, 12, 0)}"
 
 
 @dataclass(frozen=True)
@@ -72,11 +77,14 @@ class Problem(Heading):
         end = self.end if reach is None else self.clock.at(number(reach))
         return Heading(self.clock, end, self.names, self.shown, self.constants)
 
+    def has_uncertain_span(self) -> bool:
+        return _has_ball(self.clock.start) or _has_ball(self.end)
+
     def box(self) -> Box:
         """The initial values that are ranges, with irrational ends rounded outward by far less than the width."""
         wide = [(name, ends) for name, ends in zip(self.names, self.initial.ends, strict=True) if _is_wide(*ends)]
         region = Region(tuple(name for name, _ in wide), tuple(ends for _, ends in wide))
-        return region.outer(128 + 2 * thinness(region.outer(1024)))
+        return region.outer(192 + thinness(region.outer(1024)))
 
     def length(self) -> fmpq:
         """The elapsed time at the end; if it is irrational, a little more, so that any formula for it is inside."""
@@ -85,9 +93,15 @@ class Problem(Heading):
 
 
 def thinness(box: Box) -> int:
-    """About the bits by which the narrowest side is smaller than the box's distance from the origin."""
+    """About the bits by which the narrowest side is smaller than the box's distance from the origin.
+
+    A side that is far narrower than another is rounding, as from an earlier run, and counts as a point.
+    """
     widths = [hi - lo for lo, hi in box.sides if lo < hi]
-    return int((max(abs(end) for side in box.sides for end in side) / min(widths)).ceil().bit_length()) if widths else 0
+    if not widths:
+        return 0
+    size = max(abs(end) for side in box.sides for end in side)
+    return (size / max(min(widths), max(widths) / 2**64)).ceil().bit_length()
 
 
 def as_time(constant: Expr) -> Any:

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly, fmpq
 
-from certtm.arith.balls import ONE, ZERO, binary_exponent, norm, pack, unpack
+from certtm.arith.balls import ONE, ZERO, norm, pack, unpack
 from certtm.models.monomials import Floats
 from certtm.models.rounding import U
 from certtm.series.engine import Engine, Request, untie
-from certtm.solvers.ode.convolution import Convolution, bernstein, convolution, up
+from certtm.solvers.ode.convolution import bernstein, convolution, up
 from certtm.solvers.ode.field import Field
 from certtm.solvers.ode.tube import Truncation, Tube, run
 from certtm.solvers.ode.variation import Variation
@@ -59,13 +59,18 @@ def _unpickle(start: fmpq, length: fmpq, deviation: Floats, degree: int, balls: 
 
 @dataclass(frozen=True)
 class State:
-    """The solution from u lies in centre + deviation(u) + errors; `errors` is None while it is exact."""
+    """The solution from u lies in centre + deviation(u) + errors. The variables in `exact` have no error at all."""
 
     elapsed: fmpq
     centre: list[arb]
     deviation: Floats
     degree: int
-    errors: Zonotope | None
+    errors: Zonotope
+    exact: frozenset[int]
+
+    def bounds(self, sizes: Floats) -> tuple[arb, ...]:
+        """Bounds of errors, from the unit of `errors`."""
+        return tuple(ZERO if i in self.exact else e for i, e in enumerate(from_units(sizes, self.errors.exponent)))
 
 
 class TooLong(Exception):
@@ -97,12 +102,7 @@ class Trial:
         gamma = U * len(deviations[0])
         rounding = [end.rad() + tube.spread * gamma for end, tube in zip(ends, self.tubes, strict=True)]
         defects = [defect.magnitude() for defect in self.defects]
-        exact = state.errors is None and all(map(arb.is_zero, defects + rounding))
-        if state.errors is None:
-            exponent = -8 * self._cut.bits if exact else max(map(binary_exponent, defects + rounding))
-            errors = Zonotope.box([ZERO] * len(ends), exponent)
-        else:
-            errors = state.errors.beside(defects + rounding)
+        errors = state.errors.beside(defects + rounding)
         initial, defect = errors.extent(), in_units(defects, errors.exponent)
         # The Jacobian is formed with a few degrees to spare, so that terms cancel before they are cut.
         spare = convolution(product.dimension, min(state.degree, degree + 3))
@@ -123,16 +123,19 @@ class Trial:
             return up(variation.carried(initial) + rounds[-1][1])
 
         engine = Engine(equation, lambda _: up(growth @ (initial + defect)), _Widening(), rounds=3, narrowings=0)
-        error = from_units(engine.solve(Request("error", 0)), errors.exponent)
+        error = engine.solve(Request("error", 0))
         variation, added = rounds[-1]  # the round that the engine accepted
-        errors = variation.moved(errors, added + in_units(rounding, errors.exponent))
-        final_error = from_units(errors.extent(), errors.exponent)
-        if exact:  # with no error at the start and no defect, the unique solution is the candidate itself
-            error = final_error = (ZERO,) * len(ends)
-        centres = tuple(tube.centre for tube in self.tubes)
-        step = Step(state.elapsed, self.length, centres, deviations, state.degree, error, final_error)
-        after = State(step.end, [*map(arb.mid, ends)], deviations.sum(axis=1), state.degree, None if exact else errors)
-        return step, after, variation
+        # If variables depend only on each other, and have no error and no defect, the candidate is their solution.
+        exact = self._field.closed({i for i in state.exact if (defects[i] + rounding[i]).is_zero()})
+        errors = variation.moved(errors, added + in_units(rounding, errors.exponent)).without(exact)
+        after = State(
+            state.elapsed + self.length, [*map(arb.mid, ends)], deviations.sum(axis=1), state.degree, errors, exact
+        )
+        centres, bounds = (
+            tuple(tube.centre for tube in self.tubes),
+            (after.bounds(error), after.bounds(errors.extent())),
+        )
+        return Step(state.elapsed, self.length, centres, deviations, state.degree, *bounds), after, variation
 
     def _jacobian(self, coarse: list[Tube], guess: Sequence[arb], cut: Truncation) -> list[Tube]:
         """h·J for all states within the guess of the candidate. It also proves that the field is analytic there."""

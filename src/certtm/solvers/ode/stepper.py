@@ -22,11 +22,10 @@ from certtm.solvers.ode.problem import Problem
 from certtm.solvers.ode.step import State, Step, TooLong, Trial
 from certtm.solvers.ode.tube import Truncation, Tube
 from certtm.solvers.ode.variation import Variation, exceeds
-from certtm.solvers.ode.zonotope import Zonotope, from_units
+from certtm.solvers.ode.zonotope import Zonotope
 
 _GUARD_BITS = 24
 _TOLERATED = 5  # bits by which a defect may pass its allowance
-_MOST_REJECTIONS = 40
 
 
 class _DegreeTooLow(Exception):
@@ -46,7 +45,7 @@ class Proposal:
         self._series: Floats | None = None
         self.spreads: list[list[float]] = [[] for _ in self.centre]
         # The deviations' series is in time/2^unit, for a unit at which it does not overflow.
-        for unit in range(min(math.ceil(length), 1000), -1000, -24) if dimension else ():
+        for unit in range(min(max(math.ceil(length), -900), 1000), -1000, -24) if dimension else ():
             series = set_series(field.recurrences, slots, state.deviation, self.product, 2.0**unit, orders[1])
             if np.isfinite(series).all():
                 self._series, self._unit, self.spreads = series, unit, control.spreads(series, unit)
@@ -79,6 +78,7 @@ class Stepper:
         self._end, self._accuracy = end, (bits, thin)
         self._dimension = sum(lo < hi for lo, hi in box.sides)
         self._highest = control.highest_degree(self._dimension)
+        self._guard = _GUARD_BITS + problem.clock.lost_bits(end)
         self._set_bits(bits + thin)
         self._order = min(200, control.order_for(bits + thin))
         self._set_order = control.order_for(min(bits, control.FLOAT_BITS))
@@ -96,9 +96,9 @@ class Stepper:
 
     def standing(self) -> Step:
         """The state as a step of length 0."""
-        state, errors = self.state, self.state.errors
+        state = self.state
         with precision(self.precision):
-            error = (ZERO,) * len(state.centre) if errors is None else from_units(errors.extent(), errors.exponent)
+            error = state.bounds(state.errors.extent())
         centre = tuple(arb_poly([value]) for value in state.centre)
         return Step(state.elapsed, fmpq(0), centre, state.deviation[:, None, :], state.degree, error, error)
 
@@ -130,7 +130,7 @@ class Stepper:
         allowances = [allowance for allowance, _, _ in parts]
         shortest = min(log2(arb(state.elapsed)) - (20 if self._dimension else 60), remaining - 2)
         self._boost = min(3.0, 2 * self._boost)
-        for rejections in range(_MOST_REJECTIONS):
+        for rejections in range(12 if self._dimension else 40):
             if length < shortest:
                 break
             try:
@@ -197,7 +197,7 @@ class Stepper:
 
     def _set_bits(self, bits: float) -> None:
         self._bits = math.ceil(bits)
-        self.precision = -(-(self._bits + _GUARD_BITS) // 32) * 32
+        self.precision = -(-(self._bits + self._guard) // 32) * 32
 
     def _exact(self, length: float) -> fmpq:
         """A short binary fraction near 2^length, or all that is left."""
@@ -225,5 +225,5 @@ def _initial_state(problem: Problem, box: Box, bits: int) -> State:
             deviation[i, 1 + wide.index(name)] = float(half)
         centre.append(ball.mid())
         errors.append(ball.rad() + abs(half - float(half)))
-    zonotope = None if all(map(arb.is_zero, errors)) else Zonotope.box(errors)
-    return State(fmpq(0), centre, deviation, min(1, len(wide)), zonotope)
+    exact = frozenset(i for i, error in enumerate(errors) if error.is_zero())
+    return State(fmpq(0), centre, deviation, min(1, len(wide)), Zonotope.box(errors), exact)

@@ -14,12 +14,12 @@ from flint import arb, arb_poly
 from certtm.arith.balls import ONE, ZERO, finite, norm
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between
-from certtm.functions.enclosures import coefficients, taylor
 from certtm.functions.record import Function
 from certtm.models.monomials import Floats
 from certtm.models.rounding import UP, U
 from certtm.solvers.ode.convolution import FLOOR, Convolution
-from certtm.solvers.ode.program import ADD, MULTIPLY, RECIPROCAL, SCALE, SUBTRACT, Program
+from certtm.solvers.ode.outer import expansion, steepest
+from certtm.solvers.ode.program import ADD, MULTIPLY, SCALE, SUBTRACT, Program
 
 
 class Truncation(NamedTuple):
@@ -122,12 +122,15 @@ class Tube:
             raise Undecided(f"{function.name} may not be analytic on {values}")
         motion = Tube(self.centre - origin, self.deviation)
         degree = cut.order + cut.product.degree
-        weights, remainder = _expansion(function, origin, motion.range(), degree + degree // 4 + 2, cut.bits)
+        reach = motion.range()
+        weights, remainder = expansion(function, origin, reach, degree + degree // 4 + 2, cut.bits)
         result = motion._substituted(weights, cut)
         # The mean value theorem, between the polynomial and the function that it models.
-        steepest = ZERO if (self.radius + self.spill).is_zero() else _steepest(function, values)
-        radius, spill = result.radius + remainder + steepest * self.radius, result.spill + steepest * self.spill
-        return Tube(result.centre, result.deviation, radius, spill)
+        slope = ZERO if (self.radius + self.spill).is_zero() else steepest(function, values)
+        radius, spill = result.radius + slope * self.radius, result.spill + slope * self.spill
+        if self.deviation is not None and 2 * float(np.abs(self.deviation[0]).sum()) > reach.magnitude:
+            return Tube(result.centre, result.deviation, radius, spill + remainder)  # a shorter step would not help
+        return Tube(result.centre, result.deviation, radius + remainder, spill)
 
     def _substituted(self, weights: list[arb], cut: Truncation) -> "Tube":
         """Σ weights[j]·selfʲ by Paterson and Stockmeyer's rule, with about 2√n products."""
@@ -175,35 +178,3 @@ def _cut_terms(a: Floats, b: Floats, product: Convolution) -> tuple[arb, arb]:
     rounding = in_time.sum() * (product.gamma + (len(a) + 1) * U)
     high = np.convolve(x.sum(axis=0), y.sum(axis=0))[len(product.starts) :].sum()
     return _bound(float(in_time[len(a) :].sum() + rounding)), _bound(float(high))
-
-
-def _expansion(function: Function, origin: arb, motion: Interval, most: int, bits: int) -> tuple[list[arb], arb]:
-    """Taylor coefficients of f about the origin, and a bound of their error at origin + motion."""
-    reach, values = motion.magnitude, (motion + around(origin)).hull(around(origin))
-    series = taylor(function, origin, most + 1)
-    sizes, power = [], ONE
-    for k in range(most + 1):
-        sizes.append((series[k] * power).abs_upper())
-        power *= reach
-    small = max(sizes) * arb((1, -bits))
-    count = min(most, 2 + max((k for k, size in enumerate(sizes) if size > small), default=0))
-    if function is RECIPROCAL:  # the geometric series has a closed remainder
-        return [series[k] for k in range(count)], ((reach / abs(origin)) ** count / abs(values).lo).abs_upper()
-    # Lagrange's remainder. The direct enclosure of the derivatives is cheap, and nearly always good enough.
-    try:
-        direct = taylor(function, values.ball(), most + 1)
-        for k in (*range(count, most, 2), most):
-            remainder = (direct[k] * reach**k).abs_upper()
-            if remainder <= 4 * max(small, sizes[-1], sizes[-2]):
-                return [series[j] for j in range(k)], remainder
-    except Undecided:
-        pass
-    bounds = coefficients(function, values, most + 1)
-    remainder, count = min((max(small, (bounds[k] * reach**k).abs_upper()), k) for k in range(1, most + 1))
-    return [series[k] for k in range(count)], remainder
-
-
-def _steepest(function: Function, values: Interval) -> arb:
-    if function is RECIPROCAL:
-        return (1 / abs(values).lo ** 2).abs_upper()
-    return coefficients(function, values, 2)[1].abs_upper()

@@ -1,6 +1,6 @@
 """The set of errors that one step hands to the next, kept so that wrapping does not grow exponentially."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,8 +29,8 @@ class Zonotope:
     added: int
 
     @classmethod
-    def box(cls, bounds: Sequence[arb], exponent: int | None = None) -> "Zonotope":
-        exponent = max(map(binary_exponent, bounds)) if exponent is None else exponent
+    def box(cls, bounds: Sequence[arb]) -> "Zonotope":
+        exponent = max(map(binary_exponent, bounds))
         return cls(np.diag(in_units(bounds, exponent))[None], exponent, 1)
 
     @cached_property
@@ -47,6 +47,14 @@ class Zonotope:
         if abs(exponent - self.exponent) < 16:
             return self
         return Zonotope(np.ldexp(self.generators, max(self.exponent - exponent, -3000)), exponent, self.added)
+
+    def without(self, rows: Collection[int]) -> "Zonotope":
+        """For variables whose errors are known to be zero."""
+        if not rows:
+            return self
+        generators = self.generators.copy()
+        generators[:, list(rows)] = 0
+        return Zonotope(generators, self.exponent, self.added)
 
     def moved(self, matrix: Floats, product: Convolution, box: Floats) -> "Zonotope":
         """matrix(u)·self + box, for a matrix by (monomial, row, column)."""
