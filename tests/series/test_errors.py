@@ -20,6 +20,7 @@ from certtm.expr.region import as_region
 from certtm.functions.table import FUNCTIONS
 from certtm.series.domain import absorb, lift
 from certtm.series.errors import pinched_terms
+from certtm.series.layers import Layers
 from certtm.series.loops import Feedback
 from tests.oracle import grid, real, value
 
@@ -287,3 +288,26 @@ def test_errors_reuse_the_coefficients():
     before = s.network.coefficients.work
     pinched_terms(s, box, 20, DOMAINS[1])
     assert s.network.coefficients.work == before
+
+
+@pytest.mark.parametrize(
+    ("body", "radius"),
+    [
+        (lambda u: 1 + integral(u**2, x), 1),
+        (lambda u: integral(ct.exp(-u), x), 1),
+        (lambda u: integral(ct.sqrt(1 - u**2), x), 2),
+    ],
+)
+def test_a_hopeless_search_ends_early(monkeypatch, body, radius):
+    spent, spend = [], Layers.spend
+    monkeypatch.setattr(Layers, "spend", lambda self: (spent.append(self.work), spend(self)))
+    with pytest.raises(ct.FixpointError):
+        terms_of(fixpoint(body), {"x": (-radius, radius)}, 10)
+    assert max(spent) < 300_000
+
+
+def test_rounding_is_not_taken_for_divergence():
+    radius, error = audit(
+        fixpoint(lambda u: integral(ct.sqrt(1 - u**2), x)), "sin(x)", {"x": (0, "1.35")}, 9, DOMAINS[0]
+    )
+    assert radius < 4 * error

@@ -1,20 +1,23 @@
 """A series with certified errors on a box, pinched at its point."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from flint import arb
 
-from certtm.arith.balls import ZERO, binary_exponent, finite
+from certtm.arith.balls import ZERO, finite
 from certtm.arith.box import Box
 from certtm.arith.budget import Budget
 from certtm.arith.errors import FixpointError, InputError, Undecided
-from certtm.arith.interval import around, spanning
+from certtm.arith.interval import Interval, around, spanning
 from certtm.arith.limits import MAX_PRECISION, check_order, check_terms
 from certtm.arith.precision import precision
 from certtm.expr.graph import Op
 from certtm.expr.printing import brief
 from certtm.models.kernels import affordable_order
 from certtm.series.domain import ErrorDomain
+from certtm.series.engine import reset
 from certtm.series.expansion import Series
 from certtm.series.guesses import Tied
 from certtm.series.indices import Index, Key, unpack
@@ -26,6 +29,7 @@ from certtm.series.tails import Tails
 
 _GUARD = 3  # orders above the one asked for, at which errors are first sought
 _MOST_TOP, _MOST_TERMS = 2500, 6000  # how far the top order may rise
+_LONG = 200  # a top order at which the rate of convergence can be judged
 _MOST_WORK = 1_000_000  # operations on errors after which it rises no further
 _SHARPENING_WORK = 100_000  # the same, once there is a result
 
@@ -51,6 +55,10 @@ def pinched_terms(
         raise type(error)(f"on {box}: {error}") from None
     powers = ((dict(zip(network.names, unpack(key, len(root.low)), strict=True)), ball) for key, ball in terms.items())
     return {tuple(alpha.get(name, 0) for name in box.names): ball for alpha, ball in powers}
+
+
+def _range_without_errors(tails: Tails, node: Node) -> Interval:
+    return reset(tails.run(tails.range, node), lambda request: {})  # type: ignore[no-any-return]
 
 
 class _Search:
@@ -99,8 +107,8 @@ class _Search:
 
     def _expected(self, top: int) -> arb:
         """About the true error: the size of the first terms left out."""
-        terms = self._terms(range(self.order + 1, top + 1))
-        return sum((ball.abs_lower() * self.layers.weight(key) for key, ball in terms.items()), ZERO).mid()
+        sizes = (self.layers.size(self.root, degree, arb.abs_lower) for degree in range(self.order + 1, top + 1))
+        return sum(sizes, ZERO).mid()
 
     def _fit_precision(self, top: int) -> None:
         """Raise the precision until the radii of the terms up to `top` are small beside the error, if they can be."""
@@ -123,24 +131,28 @@ class _Search:
             with precision(self.bits):
                 self.layers = self._layers()
 
-    def _pieces_needed(self) -> int:
-        """Into how many pieces the box must be cut to show that the parts with no unknown are analytic on it."""
+    def _pieces_needed(self, cut: int | None = None) -> int:
+        """Into how many pieces the box must be cut to show that the parts with no unknown are analytic on it.
+
+        With `cut`, the same for all parts, were the unknowns their polynomials of that order. That proves nothing.
+        """
         for pieces in (1, 16, 256):
-            top = self.first + (pieces // 4 if len(self.network.names) == 1 else 0)
+            top = cut or self.first + (pieces // 4 if len(self.network.names) == 1 else 0)
+            tails = Tails(self.layers, top, pieces)
             try:
-                self._check_analytic(Tied(Tails(self.layers, top, pieces), 0), recursive=False)
+                self._check_analytic(partial(_range_without_errors, tails), recursive=cut is not None)
             except Undecided as error:
                 failure = error
             else:
                 return pieces
         raise failure
 
-    def _check_analytic(self, tied: Tied, recursive: bool) -> None:
+    def _check_analytic(self, values: Callable[[Node], Interval], recursive: bool) -> None:
         for node in self.network.restricted:
             if recursive or not node.recursive:
-                tied.range(node)
+                values(node)
         for test, term in self.network.branches:
-            if (recursive or not test.recursive) and tied.range(test).lo < 0:
+            if (recursive or not test.recursive) and values(test).lo < 0:
                 raise Undecided(f"{brief(term)} may change branch")
 
     def _errors(self, pieces: int) -> Bounds:
@@ -151,7 +163,9 @@ class _Search:
             self._fit_precision(top)
             with precision(self.bits):
                 if top > self.first:  # work that nobody asked for is limited
-                    self.layers.allowance = self.layers.work + 4 * (_MOST_WORK if best is None else _SHARPENING_WORK)
+                    self.layers.allowance = self.layers.work + (
+                        2 * _MOST_WORK if best is None else 4 * _SHARPENING_WORK
+                    )
                 try:
                     found = self._attempt(top, pieces)
                 except (Undecided, FixpointError) as error:
@@ -161,6 +175,11 @@ class _Search:
                     stop = self.layers.work > _MOST_WORK or not self.network.unknowns
                     if pieces > 1 and (top >= most or stop or self._diverges(top)):
                         break
+                    if pieces > 1 and self._converged(top):  # then no higher order moves the ranges
+                        try:
+                            pieces = max(pieces, self._pieces_needed(top))
+                        except Undecided:
+                            break
                 else:
                     width = self.layers.width(found)
                     if best is not None and not 2 * width < self.layers.width(best):
@@ -192,7 +211,7 @@ class _Search:
         # the feedback check, that is what extends the solution over the whole box.
         for unknown in self.network.unknowns:
             tied.layer(unknown, top)
-        self._check_analytic(tied, recursive=True)
+        self._check_analytic(tied.range, recursive=True)
         Feedback(self.network.algebra, tied.range).check(self.implicit)
         start = max(top, self.first)
         layer = tied.layer(self.root, start)
@@ -201,12 +220,25 @@ class _Search:
         # Coming down from a higher order is the sharper only where the series converges.
         return min(layers.bounds(layer), layers.bounds(tied.layer(self.root, self.order)), key=layers.width)
 
+    def _converged(self, top: int) -> bool:
+        """Whether the last terms of every unknown are negligible beside its first."""
+
+        def largest(unknown: Node, degrees: range) -> arb:
+            return max(self.layers.size(unknown, degree, arb.abs_lower) for degree in degrees)
+
+        first, last = range(top // 2), range(top // 2, top + 1)
+        return all(largest(u, last) * 2**20 <= largest(u, first) for u in self.network.unknowns)
+
     def _diverges(self, top: int) -> bool:
-        """Whether an unknown's terms grow with no sign of turning round, as those of an entire function would."""
-        for unknown in self.network.unknowns if top >= 32 else ():
-            sizes = [max(self.layers.size(unknown, end - k) for k in range(8)) for end in (top // 4, top // 2, top)]
-            if sizes[0] > 0 and sizes[2] > sizes[1] > 0:
-                low, middle, high = map(binary_exponent, sizes)
-                if (high - middle) / (top / 2) > (middle - low) / (top / 4) - 0.15:
+        """Whether an unknown's terms fail to fall, with no sign of turning round as an entire function's would."""
+        for unknown in self.network.unknowns if top >= (32 if len(self.network.names) == 1 else 20) else ():
+            ends, window = (top // 4, top // 2, top), range(min(8, top // 4))
+            sizes = [max(self.layers.size(unknown, end - k, arb.abs_lower) for k in window) for end in ends]
+            if all(size > 0 for size in sizes):
+                low, middle, high = (float(size.log()) for size in sizes)
+                turning = (high - middle) / (top / 2) < (middle - low) / (top / 4) - 0.1
+                # Terms like k^p·ρ^k have log ρ as this rate, whatever p is.
+                rate = (high - 2 * middle + low) / (top / 4)
+                if not turning and (high > middle or (top > _LONG and rate * _MOST_TOP > -5)):
                     return True
         return False

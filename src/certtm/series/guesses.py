@@ -24,6 +24,7 @@ class Tied:
     def __init__(self, tails: Tails, unknowns: int) -> None:
         self._tails, self._layers = tails, tails.layers
         self._first: dict[Request, tuple[Bounds, arb]] = {}
+        self._widths: dict[Request, list[arb]] = {}  # of the error in each round
         # A change travels one unknown, or one power of a parameter, further in each round.
         rounds = 30 + 2 * unknowns + (tails.top if len(self._layers.sides) > 1 else 0)
         self._engine = Engine(self._equation, self._first_guess, self, rounds=rounds, forget=tails.forget)
@@ -53,9 +54,22 @@ class Tied:
         # Hulled with a part of the first guess, every error has zero in its interior, and so has every guess.
         error = {key: values * around(arb((1, -8))) for key, values in first.items()}
         error |= {key: values.hull(error[key]) for key, values in self._layers.bounds(layer).items()}
-        if self._layers.width(error) > most:
+        widths = self._widths.setdefault(request, [])
+        widths.append(self._layers.width(error))
+        if widths[-1] > most or self._gain_exceeds_one(widths):
             raise Undecided("they do not contract")
         return error
+
+    def _gain_exceeds_one(self, widths: list[arb]) -> bool:
+        """Whether the steps between errors grow faster than inflation explains, once each has been round the loop.
+
+        In several variables, and at order 0, they can do so for long and still settle.
+        """
+        lap = len(self._first)
+        if len(self._layers.sides) > 1 or self._tails.top == 0 or len(widths) < 3 * lap + 3:
+            return False
+        early, middle, late = widths[-2 * lap - 1 :: lap]
+        return bool(late - middle > (middle - early) * 1.125**lap > 0)
 
     def inflate(self, error: Bounds) -> Bounds:
         """An eighth wider. No part is left so small beside the others that it would take many rounds to grow."""

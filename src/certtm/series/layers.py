@@ -7,7 +7,7 @@ The *layer* of order k of a series f gives an error e[α] for each α of total d
 An α that is left out has no error.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from math import inf, prod
 from typing import Any
 
@@ -70,9 +70,9 @@ class Layers:
             self._weights[key] = prod(map(pow, self._radii, unpack(key, len(self._radii))), start=ONE).mid()
         return self._weights[key]
 
-    def size(self, node: Node, degree: int) -> arb:
-        """About the largest that the terms of one degree are on the box."""
-        return sum((abs(ball) * self.weight(key) for key, ball in self.values(node, degree).items()), ZERO).upper()
+    def size(self, node: Node, degree: int, end: Callable[[arb], arb] = arb.abs_upper) -> arb:
+        """About the largest that the terms of one degree are on the box, taking this `end` of each ball."""
+        return sum((end(ball) * self.weight(key) for key, ball in self.values(node, degree).items()), ZERO).upper()
 
     def width(self, bounds: Bounds) -> arb:
         return sum((values.width * self.weight(key) for key, values in bounds.items()), ZERO).upper()
