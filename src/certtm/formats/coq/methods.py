@@ -9,11 +9,12 @@ from functools import cached_property
 
 from flint import arb
 
-from certtm.arith.balls import ONE, ZERO
+from certtm.arith.balls import ONE, ZERO, binary_exponent
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between, symmetric
 from certtm.expr.evaluation import interval_step
 from certtm.expr.graph import Expr, Op
+from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder
 from certtm.functions.elementary import ATAN, COS, EXP, LOG, SIN
 from certtm.functions.enclosures import image
@@ -24,7 +25,12 @@ Cell = Mapping[str, Interval]
 
 TRANSCENDENTAL = 60  # the cost in Coq of exp, ln, sin, cos or atan, where that of a product of intervals is 1
 _ONE, _ZERO = between(ONE, ONE), between(ZERO, ZERO)
+_MOST_EXPONENT = 2_000_000
 _FIRST_TURN = 4.7  # beyond about 3π/2, CoqInterval bounds sin and cos by their slope alone
+
+
+class Extreme(Undecided):
+    """A number is too large or too small for CoqInterval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +98,17 @@ def cost_of(term: Expr) -> int:
 
 
 def step(term: Expr, args: list[Interval]) -> Interval:
-    return applied(term.data, args[0]) if term.op is Op.CALL else interval_step(term, args)
+    value = applied(term.data, args[0]) if term.op is Op.CALL else interval_step(term, args)
+    steep = term.data is EXP or (term.op is Op.POWER and term.data > 100)
+    if steep and any(not end.is_zero() and abs(binary_exponent(end)) > _MOST_EXPONENT for end in value):
+        raise Extreme(f"{brief(term)} goes beyond 2^±{_MOST_EXPONENT:,}, where CoqInterval's sums exhaust the memory")
+    return value
 
 
 def applied(function: Function, x: Interval) -> Interval:
-    if function is SQRT:  # Coq's is 0 below 0
-        return image(SQRT, between(max(x.lo, ZERO), max(x.hi, ZERO)))
+    if function is SQRT and x.lo < 0 and (x.hi.is_zero() or x.hi * 2**20 > -x.lo):
+        # Below 0 it is 0, but it gets no bound if all of x is there, which rounding must not decide.
+        return image(SQRT, between(ZERO, x.hi))
     if (function is SIN or function is COS) and x.magnitude > _FIRST_TURN:
         if x.width > 2.9:
             return symmetric(ONE)

@@ -6,6 +6,7 @@ from certtm.expr.graph import ZERO, Claim, Expr, Inequality, Op, call
 from certtm.expr.printing import brief
 from certtm.expr.region import Region
 from certtm.expr.traversal import postorder
+from certtm.formats.coq.lemma import ends_given
 from certtm.formats.coq.terms import stated, unfolded
 from certtm.functions.elementary import LOG
 from certtm.functions.powers import ABS
@@ -24,7 +25,7 @@ class Obstacles:
 
     def check_singularities(self, claim: Claim) -> None:
         """Coq makes 0/0 and ln 0 equal to 0, so a formula that meets either would mean something else there."""
-        ends = Claim(tuple(each for each in self._closed.inequalities if is_end(each)))
+        ends = Claim(tuple(each for each in self._closed.inequalities if ends_given(each)))
         for part, hypotheses in ((self._given, ends), (claim, self._closed)):
             sides = [unfolded(stated(side)) for each in part.inequalities for side in (each.lesser, each.greater)]
             for term in postorder(*sides):
@@ -57,8 +58,3 @@ class Obstacles:
         if verdict.status == "refuted":
             return f" at {point_text(verdict.counterexample)}" if verdict.counterexample else ""
         return None
-
-
-def is_end(each: Inequality) -> bool:
-    """Whether a hypothesis compares a variable with a constant, which `interval` takes in by itself."""
-    return any(a.op is Op.VARIABLE and b.fixed for a, b in ((each.lesser, each.greater), (each.greater, each.lesser)))

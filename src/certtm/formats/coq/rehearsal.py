@@ -14,7 +14,6 @@ from certtm.formats.coq.terms import occurrences, variable_word
 from certtm.functions.elementary import COS, SIN
 
 _DEGREES = (3, 5, 8, 12, 18, 26, 36, 50, 70, 100)
-_WORK = 40_000  # operations here for one candidate, after which an explicit split is the better way
 _SPARE_LEVELS = 4  # of depth, for where the imitation is sharper than CoqInterval; unused depth costs nothing
 _SPARE_BITS = 12
 
@@ -40,44 +39,43 @@ class Tactic:
 
 
 class Rehearsal:
-    """Looks for a tactic that shows a program to be negative on a cell, at the working precision.
+    """Looks for a tactic that halves the variables `names` until a program is negative, at the working precision.
 
-    `hopeful` is asked about each cell that is not settled at once, and ends the search if it says no.
+    `hopeful` is asked about each cell that is not settled at once. If it says no, the search ends as `hopeless`.
+    `stuck` is a tiny cell on which Taylor models failed, such as the end of a square root.
     """
 
-    def __init__(self, program: Program, hopeful: Callable[[Cell], bool]) -> None:
-        self._program, self._hopeful = program, hopeful
-        self.work = 0
+    def __init__(self, program: Program, names: tuple[str, ...], hopeful: Callable[[Cell], bool]) -> None:
+        self._program, self._names, self._hopeful = program, names, hopeful
+        self.work, self.hopeless = 0, False
+        self.stuck: Cell | None = None
 
-    def tactic(self, cell: Cell) -> Tactic | None:
-        runs = [(tactic, self._run(tactic, cell)) for tactic in self._candidates(cell)]
-        queue = [(self._costs(tactic)[0], k) for k, (tactic, _) in enumerate(runs)]
+    def tactic(self, cell: Cell, work: int) -> Tactic | None:
+        """The candidate that is cheapest for Coq, among those that succeed within `work` operations here."""
+        runs = [(tactic, self._costs(tactic)[0], self._run(tactic, cell, work)) for tactic in self._candidates()]
+        queue = [(cost, k) for k, (_, cost, _) in enumerate(runs)]
         heapify(queue)
-        while queue:
+        while queue and not self.hopeless:
             spent, k = heappop(queue)
-            tactic, run = runs[k]
+            tactic, cost, run = runs[k]
             try:
-                if not next(run):
-                    return None
+                next(run)
+                heappush(queue, (spent + cost, k))
             except StopIteration as end:
                 if end.value is not None:
                     depth = end.value + _SPARE_LEVELS * len(tactic.bisected)
                     return replace(tactic, depth=depth, bits=working_precision() + _SPARE_BITS, cost=spent)
-            else:
-                heappush(queue, (spent + self._costs(tactic)[0], k))
         return None
 
-    def _candidates(self, cell: Cell) -> Iterator[Tactic]:
-        names = tuple(name for name in influential(self._program) if cell[name].lo < cell[name].hi)
+    def _candidates(self) -> Iterator[Tactic]:
+        names = self._names
         yield Tactic(names)
-        for name in names[:3]:
-            # These methods serve one variable. In the others they are of first order, so those are halved more often.
-            others = tuple(other for other in names if other != name)
+        for name in names[:2]:
             yield Tactic(names, name)
-            if others:
-                yield Tactic((*others, *others, name), name)
-            for degree in _DEGREES if not others else _DEGREES[:3] if len(others) < 3 else ():
-                yield Tactic((*others, *others, *others, name), name, degree)
+            # Taylor models are of first order in the other variables, so those are halved more often.
+            others = tuple(other for other in names if other != name)
+            for degree in _DEGREES if not others else _DEGREES[:1] if len(others) < 3 else ():
+                yield Tactic((*others, *others, name), name, degree)
 
     def _costs(self, tactic: Tactic) -> tuple[int, int]:
         """Of one cell, in Coq and here."""
@@ -89,25 +87,25 @@ class Rehearsal:
         there, here = taylor_costs(self._program, tactic.variable, tactic.degree)
         return there, here + size
 
-    def _run(self, tactic: Tactic, root: Cell) -> Generator[bool, None, int | None]:
-        """Bisects as CoqInterval does. Yields whether there is hope after each cell, and returns the depth or None."""
+    def _run(self, tactic: Tactic, root: Cell, work: int) -> Generator[None, None, int | None]:
+        """Bisects as CoqInterval does, with a pause after each cell. Returns the depth, or None."""
         stack, deepest, names, each = [(root, 0)], 0, tactic.bisected, self._costs(tactic)[1]
-        for _ in range(max(_WORK // each, 16)):
+        for _ in range(max(work // each, 16)):
+            if tactic.degree and self.stuck is not None:
+                break
             cell, depth = stack.pop()
             self.work += each
             if not self._settled(tactic, cell):
-                if not self._hopeful(cell):
-                    yield False
-                if depth >= working_precision() * len(names):
+                self.hopeless = not self._hopeful(cell)
+                if self.hopeless or depth >= working_precision() * len(names):
+                    self.stuck = cell if tactic.degree and not self.hopeless else self.stuck
                     break
                 name, deepest = names[depth % len(names)], max(deepest, depth + 1)
-                side, middle = cell[name], cell[name].midpoint
-                stack += [
-                    ({**cell, name: half}, depth + 1) for half in (between(middle, side.hi), between(side.lo, middle))
-                ]
+                (lo, hi), middle = cell[name], cell[name].midpoint
+                stack += [({**cell, name: half}, depth + 1) for half in (between(middle, hi), between(lo, middle))]
             if not stack:
                 return deepest
-            yield True
+            yield
         return None
 
     def _settled(self, tactic: Tactic, cell: Cell) -> bool:

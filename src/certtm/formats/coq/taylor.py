@@ -23,6 +23,10 @@ class Model(NamedTuple):
     polynomial: arb_poly  # in the distance from the middle of the side
     error: arb
 
+    @classmethod
+    def constant(cls, value: Interval) -> "Model":
+        return cls(arb_poly([value.ball()]), ZERO)
+
 
 def taylor_costs(program: Program, name: str, degree: int) -> tuple[int, int]:
     """Of one evaluation in Coq, and of one here; each in that system's products of intervals."""
@@ -35,9 +39,8 @@ def taylor_costs(program: Program, name: str, degree: int) -> tuple[int, int]:
         elif outer and term.data is not ABS:
             products = 0 if varying[-1].op is Op.VARIABLE else degree + 1
             there += (products + (term.op is Op.DIV)) * product + 20 * degree + 8 * min(cost_of(term), TRANSCENDENTAL)
-            here += (
-                20 + degree + (min(products, term.data + 1) if term.op is Op.POWER else products) * (4 + degree // 4)
-            )
+            products = min(products, term.data + 1) if term.op is Op.POWER else products
+            here += 20 + degree + products * (4 + degree // 4)
         else:
             there += product if term.op is Op.MUL and len(varying) == 2 else degree + 1
             here += 3 + degree // 8
@@ -54,16 +57,19 @@ class Expansion:
         self._reach = UNIT * self._offset.magnitude
 
     def range(self, program: Program) -> Interval:
+        return self._bound(self.model(program))
+
+    def model(self, program: Program) -> Model:
         constants = program.constants | {term: self._cell[term.data] for term in program.variables}
         identity = Model(arb_poly([self._middle, ONE]), ZERO)
         models = {term: identity for term in program.variables if term.data == self._name}
         for term in program.steps:
             if self._name in term.names:
-                args = [models.get(arg) or Model(arb_poly([constants[arg].ball()]), ZERO) for arg in term.args]
+                args = [models.get(arg) or Model.constant(constants[arg]) for arg in term.args]
                 models[term] = self._operation(term, args[0], args[-1])
             else:
                 constants[term] = step(term, [constants[arg] for arg in term.args])
-        return self._bound(models[program.root])
+        return models[program.root]
 
     def _operation(self, term: Expr, a: Model, b: Model) -> Model:
         match term.op:
@@ -119,6 +125,8 @@ class Expansion:
 
 def _outer(term: Expr, centre: arb, values: Interval, degree: int) -> Model:
     """The model about `centre`, on `values`, of a function, of a power, or for a quotient of the reciprocal."""
+    if term.op is not Op.DIV:
+        step(term, [values])  # for its refusals
     length = degree + 1
     spread = UNIT * (values - between(centre, centre)).magnitude ** length
     if term.op is Op.POWER:
@@ -137,9 +145,8 @@ def _outer(term: Expr, centre: arb, values: Interval, degree: int) -> Model:
     if term.data is SIN or term.data is COS:
         return Model(polynomial, spread / arb.fac_ui(length))
     if term.data is ATAN:  # its derivatives are quotients, which CoqInterval bounds crudely
-        return Model(
-            polynomial, spread * (1 + values.magnitude) ** degree / (1 + abs(values).lo * abs(values).lo) ** length
-        )
+        least = abs(values).lo
+        return Model(polynomial, spread * (1 + values.magnitude) ** degree / (1 + least * least) ** length)
     # The next derivative has one sign, so the error is largest at an end.
     lo, hi = ((1 / end if term.op is Op.DIV else term.data.value(end)) - polynomial(end - centre) for end in values)
     return Model(polynomial, lo.union(hi).union(ZERO))

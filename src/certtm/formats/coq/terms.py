@@ -126,8 +126,15 @@ def definitions(formulas: list[Expr]) -> tuple[list[str], list[str]]:
     return lines, [word for word, _ in needed.values()] + ["Rpower"] * ("power" in used)
 
 
+def internal(word: str) -> Expr:
+    """A variable of the proof's own, which no name of a user's can become."""
+    return node(Op.VARIABLE, (), f"#{word}")
+
+
 def variable_word(name: str) -> str:
     """A letter with digits stays. Any other name gets a prefix that nothing in Coq has, and is spelt in ASCII."""
+    if name.startswith("#"):
+        return name[1:]
     if re.fullmatch(r"[A-Za-z](_?[0-9]+)?", name) and name != "R":
         return name
     return "v_" + re.sub(r"[^A-Za-z0-9_]", lambda match: f"'{ord(match[0]):x}'", name)

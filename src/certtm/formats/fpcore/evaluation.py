@@ -7,6 +7,7 @@ from typing import Any
 
 from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, InputError
+from certtm.arith.numbers import dyadic
 from certtm.arith.precision import DEFAULT_PRECISION, precision
 from certtm.expr.evaluation import as_interval, enclose_exactly
 from certtm.expr.graph import Expr, Inequality, Op, number
@@ -177,7 +178,7 @@ class Evaluator:
                 raise InputError(f"it rounds to an integer, and {error}") from None
             if values.width > MAX_CASES or values.magnitude > 2**100:
                 raise InputError(f"rounding to an integer gives more than the limit of {MAX_CASES:,} cases")
-            first, last = (int(end.floor().unique_fmpz()) for end in values)
+            first, last = (int(dyadic(end).floor()) for end in values)
         self._allowance.spend(last - first)
         return [
             Case((Inequality(number(n), x, False), Inequality(x, number(n + 1), True)), number(n))

@@ -20,6 +20,7 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0": "utf-16-le", "0x": "utf-16-be"}
 _MOST_BYTES = 4 * MAX_TEXT + 4
 _TOO_LONG = f"the FPCore text is longer than the limit of {MAX_TEXT:,} characters"
 
@@ -79,9 +80,8 @@ def _decoded(data: bytes) -> str:
     """A byte that is not of the encoding becomes U+FFFD, which is harmless in a comment and refused in a word."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None:  # FPCore begins with an ASCII character, so its zero bytes give the encoding away
-        zeros = tuple(byte == 0 for byte in data[:4])
-        wide = {(False, True, True, True): "utf-32-le", (True, True, True, False): "utf-32-be"}.get(zeros)
-        encoding = wide or {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(zeros[:2], "utf-8")
+        zeros = "".join("x" if byte else "0" for byte in data[:4])
+        encoding = next((name for start, name in _ZEROS.items() if zeros.startswith(start)), "utf-8")
     return data.decode(encoding, errors="replace")
 
 
