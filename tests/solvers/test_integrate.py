@@ -81,6 +81,7 @@ CLOSED_FORMS = [
     ("cos(x + y + z + w)", [UNIT] * 4, "1e-25", "16*sin(1/2)^4*cos(2)"),
     ("cos(x + y + z + w + v + u)", [UNIT] * 6, "1e-12", "64*sin(1/2)^6*cos(3)"),
     ("sin(x - y)^2", [(0, "pi")] * 2, "1e-12", "pi^2/2"),
+    ("x/(y/z)", [UNIT, (1, 2), (1, 3)], "1e-20", "2*log(2)"),
     ("cos(x + y + z + w + v)", [("-pi/3", "pi/3")] * 5, "1e-6", "3^(5/2)"),
     ("z*(exp(2*(x + y)) - exp(x + y))/expm1(x + y)", [(1, 2), UNIT, UNIT], "1e-9", "exp(1)*expm1(1)^2/2"),
     ("sqrt(x^2 + y^2)", [UNIT] * 2, "1e-6", "(sqrt(2) + asinh(1))/3"),
