@@ -168,6 +168,7 @@ SOLUTIONS = {  # formula, solution, box, order, and the most that the radius may
     "third derivative": (derivative("x*exp(x)/(1 + x)*(1 + x)", x, 3), "(x + 3)*exp(x)", {"x": (0, "0.1")}, 6, 6),
     "integral": (integral("exp(-x^2)", x), "sqrt(pi)/2*erf(x)", {"x": (-3, 3)}, 60, 4),
     "removable": ("(y + 1)*sin(x)/x", "(y + 1)*sin(x)/x", {"x": (-2, 2), "y": (0, 1)}, 8, 4),
+    "near a pole": ("tan(x)", "tan(x)", {"x": ("-1.5", "1.5")}, 9, 4),
     "unused name": (TANGENT, "tan(x)", {"y": (5, 6), "x": (-1, 1)}, 9, 4),
     "tiny box": (TANGENT, "tan(x)", {"x": ("-1e-30", "1e-30")}, 8, 1.1),
 }

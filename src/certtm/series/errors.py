@@ -181,15 +181,19 @@ class _Search:
                         except Undecided:
                             break
                 else:
-                    width = self.layers.width(found)
-                    if best is not None and not 2 * width < self.layers.width(best):
-                        return min(best, found, key=self.layers.width)
-                    best = found
-                    sharp = width <= 4 * self._expected(top)
-                    if sharp or top >= min(most, 2 * self.order + 60) or self.layers.work > _SHARPENING_WORK:
+                    halved = best is None or 2 * self.layers.width(found) < self.layers.width(best)
+                    best = min(best or found, found, key=self.layers.width)
+                    if top >= most or not self._worth_sharpening(best, top, halved):
                         return best
             top, pieces = max(top, min(2 * top + 4, most)), max(pieces, 16)
         return self._last_resort(pieces, failure)
+
+    def _worth_sharpening(self, best: Bounds, top: int, halved: bool) -> bool:
+        width, expected = self.layers.width(best), self._expected(top)
+        if width <= 4 * expected or self.layers.work > _SHARPENING_WORK:
+            return False
+        # Near a singularity the errors grow with the order before they fall, so a very wide result earns patience.
+        return bool(width > 32 * expected > 0) or (halved and top < 2 * self.order + 60)
 
     def _last_resort(self, pieces: int, failure: Exception) -> Bounds:
         """Loops closed at order 0, as in the paper. That needs a short box, but not a convergent series."""
