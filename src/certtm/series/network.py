@@ -122,6 +122,8 @@ class Network:
             case Op.DIV:
                 return self._quotient(args[0], args[1], term)
             case Op.POWER:
+                if not args[0].node.recursive:  # its zeros are far cheaper to prove than those of the power
+                    self._valuation(args[0].node, max(args[0].node.low, default=0) + 8)
                 return Laurent(algebra.power(args[0].node, term.data), tuple(m * term.data for m in args[0].pole))
             case Op.DERIVATIVE:
                 return self._derivative(args[0], *term.data)
