@@ -169,6 +169,7 @@ SOLUTIONS = {  # formula, solution, box, order, and the most that the radius may
     "integral": (integral("exp(-x^2)", x), "sqrt(pi)/2*erf(x)", {"x": (-3, 3)}, 60, 4),
     "removable": ("(y + 1)*sin(x)/x", "(y + 1)*sin(x)/x", {"x": (-2, 2), "y": (0, 1)}, 8, 4),
     "near a pole": ("tan(x)", "tan(x)", {"x": ("-1.5", "1.5")}, 9, 4),
+    "root of a zero": ("sqrt(x^4*(2 + y))", "x^2*sqrt(2 + y)", {"x": (-1, 1), "y": (-1, 1)}, 6, 4),
     "unused name": (TANGENT, "tan(x)", {"y": (5, 6), "x": (-1, 1)}, 9, 4),
     "tiny box": (TANGENT, "tan(x)", {"x": ("-1e-30", "1e-30")}, 8, 1.1),
 }
@@ -259,6 +260,8 @@ def test_feedback_passes_only_with_small_ranges(body):
         "1/(1 + (1/x)^2)",
         fixpoint(lambda u: 1 + integral(x * (u / x), x)),
         "abs(x + 1/2)",
+        "sqrt(x^4 - 2*x^5)",
+        "x^2*(x^4)^(-1/2)",
         "tan(2*x)",
         fixpoint(lambda u: 1 + integral(u + 0 * ct.log(2 - u), x)),
         fixpoint(lambda u: 1 + integral(ct.min(u, 2), x)),

@@ -103,7 +103,7 @@ class Series:
 
     def polynomial(self, order: int) -> Expr:
         """The terms up to a total degree, as a formula. A coefficient not known to be rational is rounded."""
-        offsets = [graph.subtract(graph.node(Op.VARIABLE, (), name), x) for name, x in self._constants.items()]
+        offsets = list(map(self.network.offset, self.names))
         total = graph.ZERO
         for alpha, ball in self.terms(order).items():
             exact = self._rational(alpha)

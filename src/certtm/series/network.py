@@ -17,7 +17,7 @@ from certtm.series.algebra import Algebra, minus, plus
 from certtm.series.coefficients import Coefficients
 from certtm.series.indices import UNBOUNDED, Index, pack
 from certtm.series.nodes import Alias, Node, Pending, Unknown
-from certtm.series.poles import as_quotient
+from certtm.series.poles import as_quotient, factored_root, root_exponent
 
 _MOST_POLE = 1_000_000
 _MOST_ZEROS = 300  # looked for in a divisor, past those that its form shows
@@ -127,12 +127,32 @@ class Network:
                 return Laurent(algebra.power(args[0].node, term.data), tuple(m * term.data for m in args[0].pole))
             case Op.DERIVATIVE:
                 return self._derivative(args[0], *term.data)
-            case Op.CALL if term.data.domain.near_pole is not None and not any(args[0].pole):
+            case Op.CALL:
                 with suppress(Pending):
-                    value = self.coefficients.accurate(args[0].node, 0, 0)
-                    if (quotient := as_quotient(term, value)) is not None:
-                        return self._build(quotient)
+                    if (same := self._rewritten(term, args[0])) is not None:
+                        return self._build(same)
         return Laurent(self._analytic_step(term, [self._regular(arg, term) for arg in args]), none)
+
+    def _rewritten(self, call: Expr, argument: Laurent) -> Expr | None:
+        """Another form of a call whose function is singular at the point, such as tan(x + pi/2) or sqrt(x^4)."""
+        node, pole = argument
+        if call.data.domain.near_pole is not None and not any(pole):
+            return as_quotient(call, self.coefficients.accurate(node, 0, 0))
+        exponent = root_exponent(call.data)
+        if exponent is None:
+            return None
+        zeros = self._leading(node)
+        if zeros == pole or not self.coefficients.sign(node, pack(zeros)):
+            return None
+        powers = zip(self.names, minus(zeros, pole), strict=True)
+        return factored_root(call, exponent, [(self.offset(name), count) for name, count in powers if count])
+
+    def offset(self, name: str) -> Expr:
+        return graph.subtract(graph.node(Op.VARIABLE, (), name), self.point[name])
+
+    def _leading(self, node: Node) -> Index:
+        """Where to look for the first term of a series."""
+        return self.coefficients.valuation(node, min(max(node.low, default=0) + 30, UNBOUNDED))
 
     def _analytic_step(self, term: Expr, args: list[Node]) -> Node:
         algebra = self.algebra
@@ -235,7 +255,7 @@ class Network:
         alias = Alias(list(map(max, above.high, below.high)))
 
         def choose() -> None:
-            zeros = self.coefficients.valuation(test, min(max(test.low, default=0) + 30, UNBOUNDED))
+            zeros = self._leading(test)
             sign = self.coefficients.sign(test, pack(zeros))
             if sign == 0 and test.degree < UNBOUNDED and min(minus(zeros, test.high), default=0) >= 0:
                 alias.args = (above,)  # the two are the same polynomial

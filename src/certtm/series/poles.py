@@ -1,13 +1,16 @@
-"""Functions at their poles, rewritten as quotients of analytic ones."""
+"""Formulas at a pole or a zero, rewritten in parts that have series."""
 
+from collections.abc import Iterable
 from functools import reduce
 
-from flint import arb
+from flint import arb, fmpq
 
 from certtm.arith.interval import around
 from certtm.expr import graph
-from certtm.expr.graph import Expr
+from certtm.expr.graph import Expr, Op
 from certtm.functions.elementary import COS, SIN, TAN
+from certtm.functions.powers import CBRT, SQRT
+from certtm.functions.record import Function
 from certtm.functions.special import GAMMA
 
 _DEEPEST = 1000  # pole of gamma
@@ -23,3 +26,23 @@ def as_quotient(call: Expr, at: arb) -> Expr | None:
         return None
     *factors, last = (graph.add(x, graph.number(k)) for k in range(2 - int(pole)))
     return graph.divide(graph.call(GAMMA, last), reduce(graph.multiply, factors))
+
+
+def root_exponent(function: Function) -> fmpq | None:
+    """p, if the function is x^p for a rational p."""
+    if function.exponent is not None and function.exponent.op is Op.NUMBER:
+        return fmpq(function.exponent.data)
+    return {SQRT: fmpq(1, 2), CBRT: fmpq(1, 3)}.get(function)
+
+
+def factored_root(call: Expr, exponent: fmpq, zeros: Iterable[tuple[Expr, int]]) -> Expr | None:
+    """(h^m·g)^p as h^(m·p)·g^p, for each (h, m) in `zeros`, if that holds for h of either sign."""
+    (argument,), outside = call.args, graph.ONE
+    for offset, count in zeros:
+        power = exponent * count
+        if power.q != 1 or (call.data is not CBRT and (count % 2 or power.p % 2)):
+            return None
+        argument = graph.divide(argument, graph.power(offset, count)) if count > 0 else argument
+        argument = graph.multiply(argument, graph.power(offset, -count)) if count < 0 else argument
+        outside = graph.multiply(outside, graph.power(offset, int(power.p)))
+    return graph.multiply(outside, graph.call(call.data, argument))
