@@ -136,9 +136,15 @@ def test_poles_common_zeros_and_branches(f, at, power, true):
 @pytest.mark.parametrize(
     "f",
     [
-        *["log(x)", "0*log(x - 1)", "sqrt(x)", "abs(x^3)", "exp(1/x)", "1/(x - x)", "sin(x + y)/(x + y)"],
+        *["log(x)", "0*log(x - 1)", "sqrt(x)", "abs(x^3)", "exp(1/x)", "1/(x - x)", "cos(x + y)/(x + y)"],
         *["sqrt(x^2)", "sqrt(x^6)", "sqrt(-x^4)", "(x^3)^(2/3)", "cbrt(x^2)", "sqrt(x - x)", "sqrt(x^4 + y^4)"],
-        *["(x^4)^(1/4)", "sqrt(x^4*y^2)", "sqrt(x^999999996)*sqrt(x^2)"],
+        *[
+            "(x^4)^(1/4)",
+            "sqrt(x^4*y^2)",
+            "sin(x + y)/(x - y)",
+            "x*sin(x + y)/(x + y)^2",
+            "sqrt(x^999999996)*sqrt(x^2)",
+        ],
         "1/(gamma(1/2)^2 - pi + x)",
         "abs(x^999999999)",
         ct.integral(1 / x, x),
@@ -149,6 +155,24 @@ def test_poles_common_zeros_and_branches(f, at, power, true):
 def test_no_series(f):
     with pytest.raises(ct.DomainError):
         ct.series(f)
+
+
+@pytest.mark.parametrize(
+    ("text", "at"),
+    [
+        ("sin(x + y)/(x + y)", 0),
+        ("exp(y)*3*(1 - cos(x - y))/(x - y)^2", Fraction(1, 3)),
+        ("log(sin(x*y)/(x*y))", 0),
+        ("(exp(x + y^2) - exp(2))/(x + y^2 - 2)", 1),
+        ("(x + y)^3/(x + y)", 0),
+    ],
+)
+def test_a_common_zero_in_a_subterm_of_several_variables(text, at):
+    s, beside = ct.series(text, at={"x": at, "y": at}), (at + Fraction(1, 2**180), at + Fraction(1, 2**190))
+    for powers in ((0, 0), (1, 1), (2, 2), (0, 3)):
+        near(s.coefficient(x=powers[0], y=powers[1]), derivative(text, beside, powers))
+    with pytest.raises(ct.DomainError, match="no error domain"):
+        ct.model(s, {"x": (at, at + 1), "y": (at, at + 1)}, order=2, errors=ct.Intervals())
 
 
 def test_recursive_definitions():

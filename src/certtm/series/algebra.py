@@ -15,6 +15,7 @@ from certtm.series.indices import UNBOUNDED, Index, reachable
 from certtm.series.nodes import (
     Alias,
     Call,
+    Composed,
     Constant,
     Derivative,
     Integral,
@@ -102,6 +103,9 @@ class Algebra:
 
     def call(self, function: Function, argument: Node, primes: int = 0) -> Node:
         return self._shared(Call, function, argument, primes)
+
+    def composed(self, outer: Node, inner: Node) -> Node:
+        return self._shared(Composed, outer, inner) if outer.axes else outer
 
     def integral(self, f: Node, axis: int) -> Node:
         return f if f is self.zero else self._shared(Integral, f, axis)

@@ -10,14 +10,14 @@ from certtm.arith.precision import precision
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
 from certtm.expr.printing import brief
-from certtm.expr.traversal import closure, definition_of, postorder, variables_of
+from certtm.expr.traversal import closure, definition_of, postorder, substitute, variables_of
 from certtm.functions.powers import ABS
 from certtm.functions.record import REALS
 from certtm.series.algebra import Algebra, minus, plus
 from certtm.series.coefficients import Coefficients
 from certtm.series.indices import UNBOUNDED, Index, pack
 from certtm.series.nodes import Alias, Node, Pending, Unknown
-from certtm.series.poles import as_quotient, factored_root, root_exponent
+from certtm.series.poles import as_quotient, factored_root, root_exponent, through_subterm
 
 _MOST_POLE = 1_000_000
 _MOST_ZEROS = 300  # looked for in a divisor, past those that its form shows
@@ -49,6 +49,7 @@ class Network:
         self.branches: list[tuple[Node, Expr]] = []  # a test that must not be negative, for each abs, min or max
         self.integrated: set[int] = set()  # axes
         self._none = (0,) * len(point)
+        self._without_errors: Expr | None = None  # a subterm that has only coefficients
         self._read: dict[Expr, Laurent] = {}
         self._checks: list[Callable[[], object]] = []  # put off until every definition has been read
         with precision(bits):
@@ -58,6 +59,8 @@ class Network:
 
     def power_series(self) -> Node:
         """The formula, if no subterm has a pole. x·(1/x) has a series, but is not defined at 0: only a 0/0 may go."""
+        if self._without_errors is not None:
+            raise Undecided(f"no error domain cancels the 0/0 of {brief(self._without_errors)} in several variables")
         for term, f in self._read.items():
             self._check_removable(f, term)
         # That can prove zeros that were too costly at first, in which case the root still has its divisor.
@@ -120,7 +123,7 @@ class Network:
             case Op.MUL:
                 return self._product(*args)
             case Op.DIV:
-                return self._quotient(args[0], args[1], term)
+                return self._division(args[0], args[1], term)
             case Op.POWER:
                 if not args[0].node.recursive:  # its zeros are far cheaper to prove than those of the power
                     self._valuation(args[0].node, max(args[0].node.low, default=0) + 8)
@@ -220,6 +223,30 @@ class Network:
             if not factor.recursive and (other.recursive or not set(other.axes) <= set(factor.axes)):
                 self._valuation(factor, max(factor.low, default=0) + 8)
         return self._cancelled(self.algebra.product(a.node, b.node), plus(a.pole, b.pole))
+
+    def _division(self, a: Laurent, b: Laurent, term: Expr) -> Laurent:
+        try:
+            quotient = self._quotient(a, b, term)
+        except Undecided:
+            if (composed := self._composed(term)) is None:
+                raise
+            return composed
+        return (any(quotient.pole) and self._composed(term)) or quotient
+
+    def _composed(self, term: Expr) -> Laurent | None:
+        """sin(x + y)/(x + y) is a function of x + y, in which one variable its zeros can be cancelled."""
+        parts = through_subterm(term) if term.elementary and len(term.args[1].names) > 1 else None
+        if parts is None or any(self._read[parts[0]].pole):
+            return None
+        inner, quotient, rest = parts
+        with suppress(DomainError):
+            centre = substitute(inner, {graph.node(Op.VARIABLE, (), name): x for name, x in self.point.items()})
+            outer = self._build(substitute(quotient, {inner: graph.add(centre, self.offset(self.names[0]))}))
+            if not any(outer.pole):
+                self._without_errors = term
+                composed = self.algebra.composed(outer.node, self._read[inner].node)
+                return self._product(Laurent(composed, self._none), self._build(rest))
+        return None
 
     def _quotient(self, a: Laurent, b: Laurent, term: Expr) -> Laurent:
         zeros = self._valuation(b.node, min(max(b.node.low, default=0) + _MOST_ZEROS, UNBOUNDED))

@@ -144,6 +144,22 @@ class Call(Node):
         return (yield reading.algebra.rate(self, axis), key - unit(axis)) / exponent(key, axis)
 
 
+class Composed(Node):
+    """f(g - g₀), for a series f along one axis. It has coefficients by the chain rule, but no rule for errors."""
+
+    def __init__(self, outer: Node, inner: Node) -> None:
+        super().__init__((inner,), (0,) * len(inner.low), _unbounded(inner), UNBOUNDED)
+        self.outer = outer
+
+    def coefficient(self, reading: "Reading", key: Key) -> Rule:
+        if key == 0:
+            return (yield self.outer, 0)
+        algebra, (inner,), axis = reading.algebra, self.args, first_axis(key)
+        slope = algebra.composed(algebra.derivative(self.outer, algebra.along(self.outer.axes[0])), inner)
+        rate = algebra.product(slope, algebra.derivative(inner, algebra.along(axis)))
+        return (yield rate, key - unit(axis)) / exponent(key, axis)
+
+
 class Derivative(Node):
     def __init__(self, f: Node, alpha: Index) -> None:
         low = [max(least - times, 0) for least, times in zip(f.low, alpha, strict=True)]

@@ -8,12 +8,14 @@ from flint import arb, fmpq
 from certtm.arith.interval import around
 from certtm.expr import graph
 from certtm.expr.graph import Expr, Op
+from certtm.expr.traversal import postorder
 from certtm.functions.elementary import COS, SIN, TAN
 from certtm.functions.powers import CBRT, SQRT
 from certtm.functions.record import Function
 from certtm.functions.special import GAMMA
 
 _DEEPEST = 1000  # pole of gamma
+_MOST_TRIES = 30
 
 
 def as_quotient(call: Expr, at: arb) -> Expr | None:
@@ -46,3 +48,25 @@ def factored_root(call: Expr, exponent: fmpq, zeros: Iterable[tuple[Expr, int]])
         argument = graph.multiply(argument, graph.power(offset, -count)) if count < 0 else argument
         outside = graph.multiply(outside, graph.power(offset, int(power.p)))
     return graph.multiply(outside, graph.call(call.data, argument))
+
+
+def through_subterm(quotient: Expr) -> tuple[Expr, Expr, Expr] | None:
+    """(g, q, r) such that the quotient is q·r, and q depends on its variables only through its subterm g."""
+    top, bottom = quotient.args
+
+    def only_through(inner: Expr, f: Expr) -> bool:
+        return all(part is inner or part.args or part.fixed for part in postorder(f, leaf={inner}.__contains__))
+
+    candidates = [part for part in postorder(bottom) if part.names == bottom.names][:_MOST_TRIES]
+    inner = next((part for part in candidates if only_through(part, bottom)), None)
+    if inner is None:
+        return None
+    own, rest, factors = graph.ONE, graph.ONE, [top]
+    for factor in factors:  # which grows
+        if only_through(inner, factor):
+            own = graph.multiply(own, factor)
+        elif factor.op is Op.MUL and len(factors) < _MOST_TRIES:
+            factors += factor.args
+        else:
+            rest = graph.multiply(rest, factor)
+    return None if own.fixed else (inner, graph.divide(own, bottom), rest)
