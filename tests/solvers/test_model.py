@@ -199,6 +199,36 @@ def test_integrals_derivatives_and_solutions_are_formulas_like_any_other(formula
     assert_sharp(text, {"x": (lo, hi)}, 8, ratio=1.1, formula=formula)
 
 
+@pytest.mark.parametrize(
+    ("formula", "text", "lo", "hi"),
+    [
+        ("fixpoint(u = integral(1 - u^2, x))", "tanh(x)", -2, 2),
+        ("fixpoint(u = 1 + integral(u^2, x))", "1/(1 - x)", -2, "0.5"),
+        ("integral(integral(1/(1 + x^2), x), x)", "x*atan(x) - log(1 + x^2)/2", -3, 3),
+        ("integral(1/x, x, 1)", "log(x)", 50, 51),
+        ("integral(abs(x), x)", "x*abs(x)/2", -1, 2),
+        ("integral(sqrt(x), x)", "2*x^1.5/3", 0, 1),
+    ],
+)
+def test_integrals_and_solutions_go_beyond_the_reach_of_their_series(formula, text, lo, hi):
+    assert_sharp(text, {"x": (lo, hi)}, 6, formula=formula)
+
+
+def test_a_solution_does_not_go_past_a_pole():
+    with pytest.raises(ct.FixpointError):
+        ct.model("fixpoint(u = 1 + integral(u^2, x))", {"x": (0, "1.01")}, order=4)
+
+
+@pytest.mark.parametrize(
+    ("text", "box"),
+    [("tan(atan(x))", {"x": (-2, 2)}), ("x + sqrt(1 + 9*y^2)^2 - 9*y^2 - 1", {"x": (-1, 1), "y": (-1, 1)})],
+)
+def test_the_polynomial_is_taylors_when_an_inner_series_diverges_and_a_zero_error_is_not_chased(text, box):
+    tm = ct.model(text, box, order=4)
+    assert_encloses(tm.coefficient(x=1), 1, 1e-10)
+    assert audit(tm, text, 4)[0] < (1e-8 if len(box) == 1 else 1e-2)
+
+
 @pytest.mark.parametrize("errors", [ct.ZeroCentred(), ct.Intervals()])
 def test_an_error_domain_gives_a_pinched_model(errors):
     tm = assert_sharp(

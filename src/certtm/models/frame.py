@@ -47,12 +47,12 @@ class Frame:
         part = slice(axis, axis + 1)
         return Frame(Box(self.box.names[part], self.box.sides[part]), self.centre[part], self.scales[part])
 
-    def near_centre(self) -> "Frame":
-        """The same variables u on so small a part of the box that a model there is just a Taylor polynomial."""
-        reaches = (scale / 2 ** (working_precision() // 2) for scale in self.scales)
+    def near_centre(self, halvings: int) -> "Frame":
+        """So small a part of the box that a model there is just a Taylor polynomial, with the scales halved."""
+        reaches = (scale / 2 ** max(halvings, working_precision() // 2) for scale in self.scales)
         parts = zip(self.box.sides, self.centre, reaches, strict=True)
         sides = [(max(lo, c - reach), min(hi, c + reach)) for (lo, hi), c, reach in parts]
-        return Frame(Box(self.box.names, sides), self.centre, self.scales)
+        return Frame(Box(self.box.names, sides), self.centre, [scale / 2**halvings for scale in self.scales])
 
     def seen_from(self, other: "Frame") -> tuple[list[arb], list[arb]]:
         """Offsets and scales that give this frame's u from the u of a frame whose box lies in this one's."""

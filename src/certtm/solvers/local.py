@@ -8,7 +8,7 @@ from flint import arb, fmpq
 from certtm.arith.balls import ZERO
 from certtm.arith.box import Box
 from certtm.arith.budget import Budget
-from certtm.arith.errors import InputError
+from certtm.arith.errors import FixpointError, InputError, Undecided
 from certtm.arith.precision import working_precision
 from certtm.expr.graph import Expr, Op
 from certtm.expr.reading import exact_number
@@ -37,6 +37,13 @@ class Expander:
     def __init__(self, formula: Expr, budget: Budget | None = None, known: Series | None = None) -> None:
         self.formula, self._budget, self._known = formula, budget, known
         self._series: dict[tuple[object, ...], Series] = {}
+        self._solved: dict[tuple[object, ...], UnitModel] = {}
+
+    def of(self, formula: Expr) -> "Expander":
+        """For another formula, sharing the work on the fixpoints that they have in common."""
+        other = Expander(formula, self._budget)
+        other._series, other._solved = self._series, self._solved
+        return other
 
     def __call__(self, frame: Frame, order: int, floats: bool = False) -> UnitModel:
         """`floats` allows the float64 kernel in several variables. What overflows there is done again on Arb."""
@@ -46,6 +53,18 @@ class Expander:
             with suppress(OverflowError):
                 return Expansion(frame, order, FloatPolynomial, cancel=Canceller(self._solution)).model(self.formula)
         return self._on_arb(self.formula, frame, order, 0)
+
+    def taylor(self, frame: Frame, order: int, floats: bool = False) -> UnitModel | None:
+        """The Taylor polynomial in the frame's variables, or None. Its radius means nothing, but its contact does."""
+        # It is expanded on a scale at which every series converges, and then stretched.
+        floats = floats and frame.dimension > 1
+        halvings = min(16, 400 // (order + 1)) if floats else working_precision() // 2
+        try:
+            small = _Formal(self)(frame.near_centre(halvings), order, floats)
+            polynomial = small.polynomial.affine([ZERO] * frame.dimension, [arb((1, halvings))] * frame.dimension)
+        except (Undecided, FixpointError, OverflowError):
+            return None
+        return UnitModel(polynomial, small.radius, small.contact, frame.sides())
 
     def _on_arb(self, formula: Expr, frame: Frame, order: int, depth: int) -> UnitModel:
         if depth > _DEEPEST_INTEGRAL:
@@ -73,7 +92,9 @@ class Expander:
         key = (leaf, *point.items(), working_precision())
         if key not in self._series:
             self._series[key] = series(leaf, at=point, prec=working_precision())
-        return self._from_series(self._series[key], frame, order)
+        if (asked := (*key, frame.key, order)) not in self._solved:
+            self._solved[asked] = self._from_series(self._series[key], frame, order)
+        return self._solved[asked]
 
     def _from_series(self, expansion: Series, frame: Frame, order: int) -> UnitModel:
         whole = frame_of(expansion, frame)
@@ -84,6 +105,24 @@ class Expander:
         terms |= {index: ball.mid() for index, ball in top.items()}
         polynomial = ball_kernel(frame.dimension).from_terms(frame.dimension, order, terms)
         return UnitModel(polynomial, sum(map(arb.rad, top.values()), ZERO), order, whole.sides()).moved(whole, frame)
+
+
+class _Formal(Expander):
+    """For coefficients alone. It leaves out the errors of a series about the centre, so its radii prove nothing."""
+
+    def __init__(self, expander: Expander) -> None:
+        super().__init__(expander.formula, expander._budget, expander._known)
+        self._series = expander._series
+
+    def _from_series(self, expansion: Series, frame: Frame, order: int) -> UnitModel:
+        if frame_of(expansion, frame) is not frame:
+            return super()._from_series(expansion, frame, order)
+        named = ((dict(zip(expansion.names, alpha, strict=True)), c) for alpha, c in expansion.terms(order).items())
+        terms = {tuple(powers.get(name, 0) for name in frame.box.names): c for powers, c in named}
+        if any(min(index) < 0 for index in terms):
+            raise Undecided(f"{expansion!r} has a pole")
+        terms = rescaled(terms, list(map(arb, frame.scales)))
+        return UnitModel(ball_kernel(frame.dimension).from_terms(frame.dimension, order, terms), sides=frame.sides())
 
 
 def calculus_leaves(formula: Expr) -> list[Expr]:

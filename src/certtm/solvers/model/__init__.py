@@ -3,22 +3,20 @@
 from functools import partial
 from typing import Any
 
-from flint import fmpq
-
 from certtm.arith.budget import Budget
 from certtm.arith.errors import InputError
 from certtm.arith.limits import check_order, check_precision, check_terms
 from certtm.arith.precision import DEFAULT_PRECISION
 from certtm.expr.differentiation import without_derivatives
-from certtm.expr.graph import Expr
 from certtm.expr.reading import as_formula, as_tolerance
 from certtm.expr.region import as_centre, as_region
 from certtm.models.frame import Frame
 from certtm.models.kernels import affordable_order
 from certtm.models.taylor_model import TaylorModel
 from certtm.series.domain import ErrorDomain
-from certtm.series.expansion import Series, lower_limits
+from certtm.series.expansion import Series
 from certtm.solvers.local import Expander
+from certtm.solvers.model.cells import starts
 from certtm.solvers.model.pinched import PinchedModels, lends_to, point_in
 from certtm.solvers.model.sharp import sharp_model
 from certtm.solvers.model.tolerance import bits_to_meet, likely_order, to_tolerance
@@ -62,7 +60,7 @@ def model(
     outer = region.outer(max(least or 0, DEFAULT_PRECISION))
     if expansion is not None and center is None:
         center = point_in(expansion, outer)
-    frame = Frame(outer, as_centre(center, outer, _starts(formula)))
+    frame = Frame(outer, as_centre(center, outer, starts(formula)))
     if expansion is not None and not lends_to(expansion, frame, least):
         expansion = None
 
@@ -76,11 +74,3 @@ def model(
     if tolerance is None:
         return sharp(order)
     return to_tolerance(sharp, frame, max(order, likely_order(expander, frame, tolerance, budget)), tolerance, budget)
-
-
-def _starts(formula: Expr) -> dict[str, fmpq]:
-    """The default centre under integrals; none if they start at several points."""
-    try:
-        return lower_limits(formula)
-    except InputError:
-        return {}

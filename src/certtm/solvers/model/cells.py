@@ -1,58 +1,130 @@
 """The remainder found directly, as the range of f - P, where the series diverges or f is not smooth."""
 
-from flint import arb
+from contextlib import suppress
+from functools import reduce
+
+from flint import arb, fmpq
 
 from certtm.arith.balls import ONE, ZERO, binary_exponent
+from certtm.arith.box import Box
 from certtm.arith.budget import Budget
-from certtm.arith.errors import BudgetError, FixpointError, Undecided
-from certtm.arith.interval import Interval
+from certtm.arith.errors import BudgetError, CausalityError, DomainError, FixpointError, InputError, Undecided
+from certtm.arith.interval import Interval, symmetric
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.numbers import dyadic
-from certtm.arith.precision import precision
+from certtm.arith.precision import precision, working_precision
 from certtm.expr import graph
+from certtm.expr.evaluation import enclose
+from certtm.expr.graph import Expr, Op
 from certtm.expr.horner import horner
+from certtm.expr.printing import brief
 from certtm.models.coefficients import displacements
 from certtm.models.frame import Frame
 from certtm.models.kernels import affordable_order, ball_kernel
 from certtm.models.polynomial import Polynomial
 from certtm.models.taylor_model import TaylorModel
-from certtm.models.unit_model import UnitModel
+from certtm.series.expansion import lower_limits
 from certtm.solvers.bound import range_to_width
 from certtm.solvers.local import Expander
+from certtm.solvers.model.marching import March
+from certtm.solvers.search.posing import point_text
 from certtm.solvers.surrogate import elementary
 
+_COARSEST = arb((1, -40))  # tolerance of a step, whose error the later steps may magnify
 
-def taylor_polynomial(expander: Expander, frame: Frame, order: int, floats: bool) -> UnitModel | None:
-    """A model that holds only next to the centre, for the sake of its coefficients."""
+
+def starts(formula: Expr) -> dict[str, fmpq]:
+    """Where the integrals start; nothing if they start at several points."""
     try:
-        return expander(frame.near_centre(), order, floats)
-    except (Undecided, FixpointError):
-        return None
+        return lower_limits(formula)
+    except InputError:
+        return {}
 
 
 def by_cells(
     expander: Expander, frame: Frame, order: int, bits: int, known: TaylorModel | None, budget: Budget
 ) -> TaylorModel:
     """The better of the model that subdivision gives and the one that is `known`."""
+    try:
+        found = by_marching(expander.formula, frame, order, bits, budget)
+        found = found or _by_search(expander, frame, order, bits, budget)
+    except BudgetError as error:
+        best = _better(error.partial, known)
+        if known is None or budget.spent():
+            raise BudgetError(str(error), best) from None
+        return best or known
+    except (DomainError, FixpointError):
+        if known is None:
+            raise
+        return known  # which has proved that the formula is defined
+    return _better(found, known) or found
+
+
+def _better(found: TaylorModel | None, known: TaylorModel | None) -> TaylorModel | None:
+    return min(filter(None, (found, known)), key=lambda model: model.remainder.width, default=None)
+
+
+def by_marching(formula: Expr, frame: Frame, order: int, bits: int, budget: Budget) -> TaylorModel | None:
+    """For integrals and fixpoints in one variable that start at one point; None for others, or if a step fails."""
+    name, centre, side = frame.box.names[0], frame.centre[0], frame.box.sides[0]
+    start = starts(formula).get(name)
+    if start is None or frame.dimension > 1:
+        return None
+    with suppress(Undecided, FixpointError, CausalityError):  # an implicit equation is not causal away from its start
+        if start != centre:
+            formula = March(name, bits // 2, bits + 64, arb((1, 32 - bits)), budget).moved(formula, start, centre)
+        head, size, bits = _head(Expander(formula, budget), frame, order, bits)
+        march = March(name, max(order + 16, 28), bits + 64, min(size * 2**-20, _COARSEST), budget)
+        error = formula - _as_formula(head, frame)
+        values = [march.range(error, centre, end) for end in side if end != centre]
+        with precision(bits):
+            return TaylorModel.from_unit(frame, head, reduce(Interval.hull, values)) if values else None
+    return None
+
+
+def _by_search(expander: Expander, frame: Frame, order: int, bits: int, budget: Budget) -> TaylorModel:
     head, size, bits = _head(expander, frame, order, bits)
-    units = [x / scale if scale else graph.ZERO for x, scale in zip(displacements(frame), frame.scales, strict=True)]
-    # The midpoints are one choice in the balls, and the contract of a model asks for no more.
-    polynomial = horner({index: graph.number(dyadic(ball.mid())) for index, ball in head.terms().items()}, units)
+    error = elementary(expander.formula, frame.box, dyadic(size) / 10**5, budget) - _as_formula(head, frame)
 
     def wrapped(remainder: Interval) -> TaylorModel:
         with precision(bits):
-            found = TaylorModel.from_unit(frame, head, remainder)
-            return known if known is not None and known.remainder.width < remainder.width else found
+            return TaylorModel.from_unit(frame, head, remainder)
 
-    formula = elementary(expander.formula, frame.box, dyadic(size) / 10**5, budget)
+    with precision(bits):
+        error = _with_floor(error, frame, head)
     try:
-        return wrapped(
-            range_to_width(formula - polynomial, frame.box, budget, bits, order + 4 * (frame.dimension == 1))
-        )
-    except BudgetError as error:
-        if known is not None and not budget.spent():
-            return known
-        raise BudgetError(str(error), known if error.partial is None else wrapped(error.partial)) from None
+        return wrapped(range_to_width(error, frame.box, budget, bits, order + 4 * (frame.dimension == 1)))
+    except BudgetError as failure:
+        raise BudgetError(str(failure), None if failure.partial is None else wrapped(failure.partial)) from None
+    except DomainError as failure:
+        if expander.formula.elementary:
+            raise
+        # The search saw polynomials in place of the integrals and fixpoints, and its message would show them.
+        where = f"next to {point_text(failure.witness)}" if failure.witness else f"on {frame.box}"
+        message = f"{brief(expander.formula)} is undefined, or cannot be shown to be defined, {where}"
+        raise DomainError(message, failure.witness) from None
+
+
+def _as_formula(head: Polynomial, frame: Frame) -> Expr:
+    """The midpoints are one choice in the balls, and the contract of a model asks for no more."""
+    units = [x / scale if scale else graph.ZERO for x, scale in zip(displacements(frame), frame.scales, strict=True)]
+    return horner({index: graph.number(dyadic(ball.mid())) for index, ball in head.terms().items()}, units)
+
+
+def _with_floor(error: Expr, frame: Frame, head: Polynomial) -> Expr:
+    """An error that looks like zero gets a little noise, so that the search does not chase its digits for ever."""
+    size = head.norm() if head.norm() > 1024 * head.blur() else ONE
+    floor = (size * 2.0 ** (-30 if frame.dimension == 1 else -12)).upper()
+    for share in (fmpq(1, 4703), fmpq(1901, 4703), fmpq(4702, 4703)):
+        point = Box.at(frame.box.names, [lo + (hi - lo) * share**k for k, (lo, hi) in enumerate(frame.box.sides, 1)])
+        try:
+            if enclose(error, point.intervals()).magnitude > 1024 * head.blur() + size * arb(
+                (1, 20 - working_precision())
+            ):
+                return error
+        except DomainError:
+            return error
+    return error + graph.node(Op.NOISE, (), symmetric(floor))
 
 
 def _head(expander: Expander, frame: Frame, order: int, bits: int) -> tuple[Polynomial, arb, int]:
@@ -60,7 +132,7 @@ def _head(expander: Expander, frame: Frame, order: int, bits: int) -> tuple[Poly
     beyond = max(order, affordable_order(frame.dimension, order + 2))
     for last in (False, False, True):
         with precision(bits):
-            taylor = taylor_polynomial(expander, frame, beyond, False)
+            taylor = expander.taylor(frame, beyond)
             if taylor is None:
                 return ball_kernel(frame.dimension).from_terms(frame.dimension, order, {}), ONE, bits
             whole = taylor.polynomial
@@ -69,5 +141,5 @@ def _head(expander: Expander, frame: Frame, order: int, bits: int) -> tuple[Poly
                 break
         bits = min(MAX_PRECISION, 2 * bits)
     with precision(bits):
-        size = size if size > ZERO else whole.norm() / 2**40 if whole.norm() > ZERO else ONE
+        size = size if size > ZERO else max(whole.norm(), ONE) / 2**40
         return whole.resized(order), arb((1, max(-bits, min(bits, binary_exponent(size))))), bits

@@ -123,7 +123,7 @@ class Effort:
         allowed, last = self._allowed(now), self._last
         if allowed.is_zero():
             return now.guard + 2
-        if last is not None and last.guard < now.guard and not last.width.is_zero():
+        if last is not None and last.guard < now.guard and (last.faint or not last.width.is_zero()):
             steps, fall = now.guard - last.guard, last.radius / now.radius
             if not fall > 1.5:
                 return None

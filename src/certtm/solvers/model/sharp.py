@@ -9,7 +9,7 @@ from certtm.models.bounders import polynomial_range
 from certtm.models.frame import Frame
 from certtm.models.taylor_model import TaylorModel
 from certtm.solvers.local import Expander
-from certtm.solvers.model.cells import by_cells, taylor_polynomial
+from certtm.solvers.model.cells import by_cells, by_marching
 from certtm.solvers.model.effort import Attempt, Effort
 
 _ATTEMPTS = 12
@@ -19,6 +19,7 @@ def sharp_model(expander: Expander, frame: Frame, order: int, least: int | None,
     """Expand with more and more effort until the extra terms are nearly all of the error; failing that, subdivide."""
     effort = Effort(expander.formula, frame, order, least)
     best: Attempt | None = None
+    failure: FixpointError | None = None
     for _ in range(_ATTEMPTS):
         if budget.spent():
             raise budget.error(best.model if best else None)
@@ -29,8 +30,7 @@ def sharp_model(expander: Expander, frame: Frame, order: int, least: int | None,
                 if effort.floats:
                     effort.floats = False
                     continue
-                if best is None and isinstance(error, FixpointError):
-                    raise
+                failure = error if isinstance(error, FixpointError) and best is None else None
                 break
             except InputError:  # past the limit on size
                 if best is None:
@@ -44,6 +44,12 @@ def sharp_model(expander: Expander, frame: Frame, order: int, least: int | None,
     with precision(effort.bits):
         if best is not None and effort.tolerates(best):
             return best.model
+    if failure is not None:
+        # The solution's series does not reach across the box, which leaves only steps.
+        found = by_marching(expander.formula, frame, order, effort.bits, budget)
+        if found is None:
+            raise failure
+        return found
     return by_cells(expander, frame, order, effort.bits, best.model if best else None, budget)
 
 
@@ -51,7 +57,7 @@ def _attempt(expander: Expander, frame: Frame, order: int, guard: int, floats: b
     whole = expander(frame, order + guard, floats)
     head, tail, blur = whole.polynomial.resized(order), whole.polynomial.tail(order), whole.polynomial.blur()
     if whole.contact <= order:  # its low terms are not quite Taylor's, so take those from the centre
-        taylor = taylor_polynomial(expander, frame, order, floats)
+        taylor = expander.taylor(frame, order, floats)
         if taylor is not None and taylor.contact > order and type(taylor.polynomial) is type(head):
             head = taylor.polynomial
             tail = whole.polynomial - head.resized(whole.order)

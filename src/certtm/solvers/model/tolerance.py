@@ -16,7 +16,6 @@ from certtm.models.kernels import affordable_order
 from certtm.models.taylor_model import TaylorModel
 from certtm.models.unit_model import UnitModel
 from certtm.solvers.local import Expander
-from certtm.solvers.model.cells import taylor_polynomial
 from certtm.solvers.model.effort import first_precision
 
 _PATIENCE = 7  # rises of the order, each twice the last, that may pass without halving the error
@@ -35,7 +34,7 @@ def likely_order(expander: Expander, frame: Frame, tol: fmpq, budget: Budget) ->
     while True:
         budget.check()
         with precision(min(first_precision(frame, order, None) + bits_to_meet(tol), MAX_PRECISION)):
-            taylor = taylor_polynomial(expander, frame, order, floats)
+            taylor = expander.taylor(frame, order, floats)
             if taylor is None:
                 return 0
             if floats and 64 * taylor.polynomial.tail(order // 2).blur() > arb(tol):
@@ -43,7 +42,7 @@ def likely_order(expander: Expander, frame: Frame, tol: fmpq, budget: Budget) ->
                 continue
             last = taylor.polynomial.tail(order - max(2, order // 8)).norm()
             if last < arb(tol) / 16:
-                return _least_order(UnitModel(taylor.polynomial, sides=frame.sides()), tol)
+                return _least_order(taylor, tol)
             if order == most or (order >= 512 and previous is not None and last > previous):
                 return 0
         order, previous = min(most, order + (order if frame.dimension == 1 else 1 + order // 3)), last
@@ -67,7 +66,7 @@ def to_tolerance(
         try:
             found = build(order)
         except FixpointError:
-            if best is None and (waited >= _PATIENCE - 1 or order >= most):
+            if best is None:
                 raise
             found = None
         except BudgetError as error:
