@@ -155,7 +155,8 @@ class Search:
 
     def _sharpened(self, cell: _Cell, sign: int, aim: arb, enough: arb) -> tuple[_Cell, Interval]:
         """The cell with a better bound, and an enclosure of a value that is taken near the least."""
-        lower, point, at_end = cell.lower, (), False
+        point: tuple[arb, ...] = ()
+        lower, at_end = cell.lower, False
         if cell.value is not None:
             ends = chords(cell.value if sign > 0 else -cell.value, self._dimension, cell.degree)
             cutoff = enough if enough.is_finite() else None

@@ -76,7 +76,7 @@ class Flow:
     @property
     def steps(self) -> int:
         """The number of steps, over all pieces."""
-        return sum(len(piece.steps) for piece in self._pieces)
+        return sum(step.length > 0 for piece in self._pieces for step in piece.steps)
 
     def __call__(self, time: Any) -> dict[str, Interval]:
         """The state at a time, or over a span given as a pair or an `Interval`."""
@@ -137,7 +137,7 @@ class Flow:
 
     def __repr__(self) -> str:
         start, last = brief(self._heading.clock.start), self._last_time()
-        size = f"{self.steps:,} step{'s' * (self.steps > 1)}" + f" on {self.pieces:,} pieces" * (self.pieces > 1)
+        size = f"{self.steps:,} step{'s' * (self.steps != 1)}" + f" on {self.pieces:,} pieces" * (self.pieces > 1)
         lines = [f"  {name} in {values}" for name, values in self._final.items()]
         return "\n".join([f"Flow from {self.time} = {start}, in {size}; at {last}:", *lines])
 

@@ -69,7 +69,7 @@ class Run:
 
 @np.errstate(all="ignore")
 def march(task: Task) -> Run:
-    """The steps of a run are theorems wherever it stops. There is at least one, of length 0 if need be."""
+    """The steps of a run are theorems wherever it stops. The first has length 0, and is the initial set."""
     if not is_ieee():
         raise InputError("this thread's float64 arithmetic is not in IEEE 754's default mode, so nothing can be proved")
     budget, run, stepper = (
@@ -77,7 +77,7 @@ def march(task: Task) -> Run:
         Run(),
         Stepper(task.problem, task.box, task.length, task.bits, task.thin),
     )
-    first = stepper.standing()
+    run.steps.append(stepper.standing())
     while run.stop is Stop.END and stepper.state.elapsed < task.length:
         with precision(stepper.precision):
             step = stepper.advance()
@@ -90,7 +90,6 @@ def march(task: Task) -> Run:
             run.stop = Stop.TIME if budget.spent() else Stop.BLURRED if stepper.blurred else _limit(run, task)
         if len(run.steps) % 16 == 0:
             budget.report(float(step.end / task.length), task.problem.clock.rough(step.end))
-    run.steps = run.steps or [first]
     run.saturated, run.strain = stepper.saturated, stepper.strain.tolist()
     if run.failed:
         with precision(stepper.precision):

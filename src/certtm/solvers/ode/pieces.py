@@ -134,7 +134,7 @@ def during(tube: Tube, lo: fmpq, hi: fmpq) -> Tube:
 def _substitution(rows: int, offset: float, scale: float) -> Floats:
     offsets, scales = (np.cumprod([1.0] + [x] * (rows - 1)) for x in (offset, scale))
     k = np.arange(rows)
-    return _binomials(rows).T * offsets[abs(k - k[:, None])] * scales[:, None]
+    return np.asarray(_binomials(rows).T * offsets[abs(k - k[:, None])] * scales[:, None])
 
 
 @table

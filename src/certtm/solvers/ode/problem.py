@@ -44,7 +44,8 @@ class Clock:
 
     def lost_bits(self, length: fmpq) -> int:
         """How many bits of the time are spent on a start that is far from 0, beside the span."""
-        return (max(map(abs, bracket(self.start, 8))) / min(length or 1, fmpq(1))).floor().bit_length()
+        lo, hi = bracket(self.start, 8)
+        return (max(-lo, hi) / (length if 0 < length < 1 else fmpq(1))).floor().bit_length()
 
     def rough(self, elapsed: fmpq) -> str:
         """The time for a message."""

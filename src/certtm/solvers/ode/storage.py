@@ -69,7 +69,7 @@ def _piece(piece: Any, ranges: list[str], count: int) -> Piece:
     steps: list[Step] = []
     for step in _part(piece, "steps", list):
         steps.append(_step(step, steps[-1].end if steps else fmpq(0), count, len(ranges)))
-    _require(len(steps) == 1 or min((step.length for step in steps), default=0) > 0, "no step, or an empty one")
+    _require(bool(steps) and all(step.length > 0 for step in steps[1:]), "no step, or an empty one")
     return Piece(Box(ranges, [(lo, hi) for lo, hi in sides]), steps)
 
 

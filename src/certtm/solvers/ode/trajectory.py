@@ -13,6 +13,7 @@ from certtm.solvers.ode.march import Stop
 from certtm.solvers.ode.step import Step
 
 MOST_BITS = 2**14
+_MOST_ATTEMPTS = 6
 _SPARE_BITS = 32  # for errors to grow; they cost less than a second march
 _TOO_MANY = f"the solution needs more than the limit of {MOST_BITS:,} bits"
 
@@ -22,18 +23,19 @@ def solve_point(cover: Cover) -> None:
     size = max(abs(end) for side in cover.problem.initial.outer(64).sides for end in side) or 1
     digits = POINT_BITS if cover.tol is None else (size / cover.tol).ceil().bit_length()
     # If many bits are needed, a quick march comes first: it may fail, and it measures how errors grow.
-    bits, before = digits + _SPARE_BITS if digits < 224 else 80, math.inf
-    while True:
+    bits = digits + _SPARE_BITS if digits < 224 else 80
+    for attempt in range(_MOST_ATTEMPTS):
         part = trajectory(cover, cover.box, bits, cover.length)
         if part.run.stop is not Stop.END:
             raise cover.failure(part)
         miss = cover.shortfalls()[0].of_value
-        stuck = miss > before - 2
-        if miss == 0 or (stuck and cover.tol is None):
+        if miss == 0:
             return
-        bits, before = part.bits + max(_SPARE_BITS, math.ceil(miss * 1.02) + 8), miss
-        if stuck or bits > MOST_BITS:
-            raise cover.exhausted("more bits do not help" if stuck else _TOO_MANY, "raise tol")
+        # A march can be more accurate than its bits by luck, so each further attempt adds more to spare.
+        bits = max(part.bits + math.ceil(miss * 1.02), digits) + (_SPARE_BITS << attempt)
+        if bits > MOST_BITS:
+            raise cover.exhausted(_TOO_MANY, "raise tol")
+    raise cover.exhausted("more bits do not help", "raise tol")
 
 
 def trajectory(cover: Cover, point: Box, bits: int, length: fmpq) -> Part:

@@ -35,7 +35,7 @@ class Zonotope:
 
     @cached_property
     def _sizes(self) -> Floats:
-        return np.abs(self.generators).sum(axis=2, keepdims=True)
+        return np.asarray(np.abs(self.generators).sum(axis=2, keepdims=True))
 
     def extent(self) -> Floats:
         """The half-widths of its hull, in units of 2^exponent."""
