@@ -33,7 +33,7 @@ class Obstacles:
                     where = self._fails(ZERO, call(ABS, term.args[1]), hypotheses)
                     if where is not None:
                         raise InputError(
-                            f"{brief(term)} divides by zero{where}; Coq's 0/0 is 0, not the limit, "
+                            f"{brief(term)} divides by zero{where}; Coq makes that 0, even for a removable 0/0, "
                             "so leave that point out of the box"
                         )
                 elif term.data is LOG and not term.fixed:

@@ -91,13 +91,13 @@ class Planner:
 
     def _closing(self, box: Box) -> list[str]:
         """Lines that settle the cell, or none."""
-        cell, several = box.intervals(), len(self._halved(self._excess)) > 1
-        self._stuck = None
+        cell, self._stuck = box.intervals(), None
         for opening, goal in self._goals(cell):
+            several = len(self._halved(goal)) > 1
             tactic, hopeless = self._rehearsed(goal, cell, _TURN // 4 if several else _TURN)
             if tactic is not None:
                 return [*opening, f"{tactic}."]
-            if not hopeless and len(self._halved(goal)) > 1 and (lines := self._recentred(goal, box)):
+            if several and not hopeless and (lines := self._recentred(goal, box)):
                 return opening + lines
         return []
 

@@ -131,9 +131,9 @@ def _ring_step(term: Expr, args: list[fmpq_mpoly]) -> fmpq_mpoly:
         case Op.MUL:
             return _product(*args)
         case Op.DIV:
-            return args[0] / term.args[1].data
+            return args[0] / fmpq(term.args[1].data)
         case Op.POWER if term.data <= 100:
-            total = args[0] * 0 + 1
+            total: fmpq_mpoly = args[0] * 0 + 1
             for _ in range(term.data):
                 total = _product(total, args[0])
             return total

@@ -1,6 +1,6 @@
 """Values by cases. The graph has no `if`, so a value is a list of formulas, each with the tests that lead to it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sized
 from typing import Any, NamedTuple
 
 from certtm.arith.errors import InputError
@@ -10,11 +10,13 @@ MAX_CASES = 2000
 INFINITY, NAN = divide(ONE, ZERO), divide(ZERO, ZERO)  # no real numbers, so a case that reaches one is undefined
 _MINUS_INFINITY = negate(INFINITY)
 
+Tests = dict[tuple[int, int, bool], Inequality]  # by `key`
+
 
 class Case(NamedTuple):
     """The result, a formula or a truth value, where the tests hold. They are in the order in which they are made."""
 
-    tests: tuple[Inequality, ...]
+    tests: Tests
     result: Any
 
 
@@ -34,7 +36,7 @@ class Allowance:
 
 
 def always(result: Expr | bool) -> Value:
-    return [Case((), result)]
+    return [Case({}, result)]
 
 
 def compared(lesser: Expr, greater: Expr, strict: bool) -> Value:
@@ -43,10 +45,10 @@ def compared(lesser: Expr, greater: Expr, strict: bool) -> Value:
     for infinite, other, truth in ((greater, lesser, True), (lesser, greater, False)):
         if (infinite is INFINITY or infinite is _MINUS_INFINITY) and other is not infinite:
             # The other side is finite where it is defined, and testing it against itself keeps that condition.
-            tests = (Inequality(other, other, False),) if other.args else ()
+            tests = tests_of(Inequality(other, other, False)) if other.args else {}
             return [Case(tests, truth == (infinite is INFINITY))]
     test = Inequality(lesser, greater, strict)
-    return [Case((test,), True), Case((Inequality(greater, lesser, not strict),), False)]
+    return [Case(tests_of(test), True), Case(tests_of(Inequality(greater, lesser, not strict)), False)]
 
 
 def followed(value: Value, then: Callable[[Any], Value], allowance: Allowance) -> Value:
@@ -54,13 +56,17 @@ def followed(value: Value, then: Callable[[Any], Value], allowance: Allowance) -
     found: Value = []
     for tests, result in value:
         for more, outcome in then(result):
-            both = tests + more if not tests or not more else _merged(tests, more, allowance)
+            both = (tests or more) if not tests or not more else _merged(tests, more, allowance)
             if both is not None:
                 found.append(Case(both, outcome))
-        if len(found) > MAX_CASES:
-            raise InputError(f"it has more than the limit of {MAX_CASES:,} cases")
+        check_count(found)
     allowance.spend(len(found) // 4)
     return found
+
+
+def check_count(cases: Sized) -> None:
+    if len(cases) > MAX_CASES:
+        raise InputError(f"it has more than the limit of {MAX_CASES:,} cases")
 
 
 def key(test: Inequality) -> tuple[int, int, bool]:
@@ -68,17 +74,15 @@ def key(test: Inequality) -> tuple[int, int, bool]:
     return id(test.lesser), id(test.greater), test.strict
 
 
-def _merged(
-    tests: tuple[Inequality, ...], more: Iterable[Inequality], allowance: Allowance
-) -> tuple[Inequality, ...] | None:
+def tests_of(*tests: Inequality) -> Tests:
+    return {key(test): test for test in tests}
+
+
+def _merged(tests: Tests, more: Tests, allowance: Allowance) -> Tests | None:
     """Both without repeats, or None if one contradicts another."""
-    known = {key(test): test for test in tests}
-    for test in more:
-        lesser, greater, strict = key(test)
-        if (greater, lesser, True) in known or (strict and (greater, lesser, False) in known):
-            allowance.spend(1 + len(known) // 32)
+    few, many = (tests, more) if len(tests) < len(more) else (more, tests)
+    allowance.spend(1 + len(few) // 16 + len(many) // 256)
+    for lesser, greater, strict in few:
+        if (greater, lesser, True) in many or (strict and (greater, lesser, False) in many):
             return None
-        if (lesser, greater, True) not in known:
-            known.setdefault((lesser, greater, strict), test)
-    allowance.spend(1 + len(known) // 32)
-    return tuple(known.values())
+    return tests | more

@@ -13,7 +13,17 @@ from certtm.expr.evaluation import as_interval, enclose_exactly
 from certtm.expr.graph import Expr, Inequality, Op, number
 from certtm.expr.traversal import postorder
 from certtm.formats.fpcore import operators
-from certtm.formats.fpcore.cases import MAX_CASES, Allowance, Case, Value, always, compared, followed
+from certtm.formats.fpcore.cases import (
+    MAX_CASES,
+    Allowance,
+    Case,
+    Value,
+    always,
+    check_count,
+    compared,
+    followed,
+    tests_of,
+)
 from certtm.formats.fpcore.definitions import NUMERIC, Definition, Library, annotated
 from certtm.formats.fpcore.syntax import Form, printable
 
@@ -162,6 +172,7 @@ class Evaluator:
             cases = self._followed(pending, lambda _, operand=operand: operand)  # type: ignore[misc]
             decided += [case for case in cases if case.result is decisive]
             pending = [case for case in cases if case.result is not decisive]
+            check_count(decided)
         return self._followed(decided + pending, always)
 
     def _floor(self, x: Expr) -> Value:
@@ -181,7 +192,7 @@ class Evaluator:
             first, last = (int(dyadic(end).floor()) for end in values)
         self._allowance.spend(last - first)
         return [
-            Case((Inequality(number(n), x, False), Inequality(x, number(n + 1), True)), number(n))
+            Case(tests_of(Inequality(number(n), x, False), Inequality(x, number(n + 1), True)), number(n))
             for n in range(first, last + 1)
         ]
 

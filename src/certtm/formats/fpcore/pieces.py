@@ -9,7 +9,7 @@ from certtm.arith.limits import MAX_VARIABLES
 from certtm.expr.graph import ZERO, Expr, Inequality, Op, node
 from certtm.expr.parser import checked_name
 from certtm.expr.region import Region
-from certtm.formats.fpcore.cases import MAX_CASES, Allowance, Case, always, followed
+from certtm.formats.fpcore.cases import Allowance, Value, always, check_count, followed
 from certtm.formats.fpcore.definitions import Definition, Library
 from certtm.formats.fpcore.evaluation import Evaluator
 from certtm.formats.fpcore.sides import Sides
@@ -37,26 +37,29 @@ def pieces_of(core: Definition, library: Library, allowance: Allowance) -> tuple
     evaluator = Evaluator(core, library, allowance)
     admitted = always(True)
     for form in core.values(":pre"):
-        holds = [case for case in evaluator.value(form, scope, truth=True) if case.result]
-        admitted = followed(admitted, lambda _, holds=holds: holds, allowance)  # type: ignore[misc]
-    parts = [(tests, sides) for tests, _ in admitted if not (sides := Sides(tests, allowance)).empty]
-    if not parts:
-        raise InputError("no point satisfies its :pre")
-    pieces = []
-    for hypotheses, sides in parts:
+        admitted = _restricted(
+            admitted, [case for case in evaluator.value(form, scope, True) if case.result], allowance
+        )
+    pieces: list[Piece] = []
+    for case in admitted:
+        sides = Sides(list(case.tests.values()), allowance)
+        if sides.empty:
+            continue
         evaluator.box = _box(sides, tuple(names))
-        body = evaluator.value(core.body, scope, truth=False)
-        used = [
-            term for tests, result in body for term in (result, *(t.lesser for t in tests), *(t.greater for t in tests))
-        ]
-        allowance.spend(len(used) // 8)
-        region = _region(sides, sides.names.union(*(term.names for term in used)), names)
-        kept = tuple(test for test in hypotheses if not sides.implies(test))
-        for tests, formula in followed([Case(hypotheses, None)], lambda _, body=body: body, allowance):  # type: ignore[misc]
-            pieces.append(Piece(formula, region, kept, tests[len(hypotheses) :]))
-        if len(pieces) > MAX_CASES:
-            raise InputError(f"it has more than the limit of {MAX_CASES:,} cases")
+        body = _restricted([case], evaluator.value(core.body, scope, False), allowance)
+        tests = {key: test for each in body for key, test in each.tests.items()}.values()
+        used = [each.result.names for each in body] + [test.lesser.names | test.greater.names for test in tests]
+        region = _region(sides, sides.names.union(*used), names)
+        kept = tuple(test for test in case.tests.values() if not sides.implies(test))
+        pieces += [Piece(each.result, region, kept, tuple(each.tests.values())[len(case.tests) :]) for each in body]
+        check_count(pieces)
+    if not pieces:
+        raise InputError("no point satisfies its :pre")
     return tuple(pieces)
+
+
+def _restricted(where: Value, value: Value, allowance: Allowance) -> Value:
+    return followed(where, lambda _: value, allowance)
 
 
 def _formula_names(words: tuple[str, ...]) -> dict[str, str]:

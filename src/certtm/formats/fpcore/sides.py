@@ -23,7 +23,6 @@ from certtm.functions.powers import ABS, SQRT
 from certtm.solvers.search.algebra import summands
 
 _BITS = 256
-_ROUNDS = 8
 
 
 class Sides:
@@ -39,10 +38,11 @@ class Sides:
                 if variable.op is Op.VARIABLE and end.fixed:
                     self._narrow(variable.data, sign, end)
         self.names = frozenset().union(*(test.lesser.names | test.greater.names for test in tests))
-        for _ in range(_ROUNDS + len(self.names)):
+        for _ in range(2 * len(self.names)):
             known = len(self.ends)
-            for test in tests if known < 2 * len(self.names) else ():
-                self._propagate(test)
+            for test in [*tests, *reversed(tests)] if known < 2 * len(self.names) else ():
+                if not (self._bounded(test.lesser) and self._bounded(test.greater)):
+                    self._propagate(test)
             if len(self.ends) == known:
                 break
 
