@@ -97,6 +97,11 @@ def test_a_defect_along_rays_is_needed_in_full(text, inner, monkeypatch):
         assert check(text.format(inner), {"x": (-1, 1), "y": (-1, 1)}, order) < 1e-2
 
 
+def test_a_divisor_with_a_vast_range_only_makes_the_cell_too_wide():
+    with precision(60), pytest.raises(ct.DomainError):
+        Expander(ct.parse("1/(exp(x^2) - 2)"))(Frame(as_region({"x": (0, 10**9)}).outer()), 4)
+
+
 def test_the_remainder_falls_with_the_next_power_of_the_width():
     wide, narrow = (check("exp(x)/(2 + sin(x))", {"x": (0, width)}, 5) for width in ("0.01", "0.001"))
     assert 0.9e6 < wide / narrow < 1.2e6

@@ -7,10 +7,11 @@ from math import comb
 
 from flint import arb, fmpq
 
-from certtm.arith.balls import ONE, ZERO
+from certtm.arith.balls import ONE, ZERO, binary_exponent
 from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import around
+from certtm.arith.limits import MAX_NUMBER_BITS
 from certtm.arith.numbers import dyadic, simplest_between
 from certtm.arith.precision import working_precision
 from certtm.expr import graph
@@ -127,6 +128,8 @@ class Canceller:
         reach = (values - around(start)).magnitude
         size = max(reach, (motion.polynomial.norm() + motion.radius).upper())
         size = ONE if size.is_zero() else size
+        if any(abs(binary_exponent(x)) > MAX_NUMBER_BITS for x in (*values, start, size) if not x.is_zero()):
+            return None  # a box has rational ends
         frame = Frame(Box("x", [(dyadic(values.lo), dyadic(values.hi))]), [dyadic(start)], [dyadic(size)])
         try:
             outer = read(self._expansion(frame, expansion.order))
