@@ -157,3 +157,8 @@ def test_the_simplest_rational_has_the_least_denominator(start, length):
     found = simplest_between(lo, hi)
     assert lo <= found <= hi
     assert all((lo * q).ceil() > hi * q for q in range(1, int(found.q)))
+
+
+def test_a_rational_is_compared_with_zero_since_its_is_zero_can_be_false():
+    assert fmpq(0) == 0
+    assert ct.model("x*y", {"x": 0, "y": (0, 1)}, order=1).error == 0  # a scale that is the rational 0

@@ -233,7 +233,9 @@ def node(op: Op, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     """The node with exactly these parts."""
     if op is Op.BALL or op is Op.NOISE:  # two with the same ends need not be equal, so they are never shared
         return Expr(op, args, data)
-    key = (op, (data.p, data.q) if op is Op.NUMBER else data, *map(id, args))
+    # Hashing an fmpq is slow, and imports a module, which fails while the interpreter shuts down.
+    label = (data.p, data.q) if op is Op.NUMBER else (data[0], data[1].p, data[1].q) if op is Op.INTEGRAL else data
+    key = (op, label, *map(id, args))
     found = _nodes.get(key)
     if found is None:
         found = _nodes[key] = Expr(op, args, data)

@@ -70,7 +70,7 @@ def _short(ball: arb) -> fmpq:
     if ball.is_exact():
         return dyadic(ball)
     unit = exact_power(fmpq(10), binary_exponent(ball.rad()) * 30103 // 100000 - 5)
-    return (dyadic(ball.mid()) / unit).round() * unit
+    return (dyadic(ball.mid()) / unit + fmpq(1, 2)).floor() * unit
 
 
 def _simple(ball: arb) -> fmpq | None:
