@@ -1,5 +1,7 @@
 """Integrals and fixpoints as polynomials with noise, so that the searches need only elementary formulas."""
 
+from itertools import pairwise
+
 from flint import arb, fmpq
 
 from certtm.arith.balls import binary_exponent
@@ -39,6 +41,7 @@ def _stand_in(leaf: Expr, box: Box, tol: fmpq, budget: Budget | None) -> Expr:
         frame = Frame(part, [starts.get(name, c) for name, c in zip(part.names, part.midpoint(), strict=True)])
     expander, most, order = Expander(leaf, budget), affordable_order(len(part), 600), 8
     best: TaylorModel | None = None
+    trend: list[tuple[int, float]] = []  # orders, with the logarithms of the last terms' sizes
     while True:
         order = min(order, most)
         with precision(min(MAX_PRECISION, 96 + 3 * order + max(0, -binary_exponent(arb(tol))))):
@@ -49,6 +52,17 @@ def _stand_in(leaf: Expr, box: Box, tol: fmpq, budget: Budget | None) -> Expr:
             except (FixpointError, Undecided):
                 if best is None and order >= min(most, 64):
                     raise
-            if best is not None and (2 * best.error <= arb(tol) or order == most):
+            if best is not None and (2 * best.error <= arb(tol) or order == most or _diverges(trend)):
                 return add(best.polynomial(), node(Op.NOISE, (), symmetric(best.error)))
+            taylor = expander.taylor(frame, order)
+            if taylor is not None and (size := taylor.polynomial.tail(order - 2 - order // 8).norm()) > 0:
+                trend.append((order, float(size.log())))
         order += order // 2
+
+
+def _diverges(trend: list[tuple[int, float]]) -> bool:
+    """Whether the terms fall hardly or not at all, with no sign of turning down as an entire function's would."""
+    if len(trend) < 4:
+        return False
+    before, last = ((b - a) / (n - m) for (m, a), (n, b) in pairwise(trend[-3:]))
+    return last > -0.02 and last > before - 0.05

@@ -75,7 +75,7 @@ class Effort:
 
     def tolerates(self, best: Attempt) -> bool:
         """Whether subdivision, which costs far more, would gain too little."""
-        return not best.faint and best.radius * (200 if self._single else 2 if best.smooth else 6) <= best.width
+        return not best.faint and best.radius * (400 if self._single else 2 if best.smooth else 6) <= best.width
 
     def rise(self, now: Attempt) -> bool:
         """Prepares for a better attempt than this one; False if none is in reach."""
@@ -92,7 +92,9 @@ class Effort:
 
     def _allowed(self, now: Attempt) -> arb:
         """The radius that would do."""
-        return max(self._negligible(now), now.blur) if now.faint else now.width * self._share
+        # The errors of a series never vanish, though its terms may.
+        unseen = now.faint or (now.width.is_zero() and not self._formula.elementary)
+        return max(self._negligible(now), now.blur) if unseen else now.width * self._share
 
     def _negligible(self, now: Attempt) -> arb:
         """An error that is as good as none beside the function."""
@@ -105,7 +107,7 @@ class Effort:
             return shows
         if not (shows or now.faint) or self.bits == MAX_PRECISION or self._blurred_by_input(now):
             return False
-        if not now.faint and (now.width > 0 or now.radius > 0):
+        if not now.faint and (now.width > 0 or now.radius > self._allowed(now)):
             return True
         if now.blur > self._negligible(now):
             return self.bits < self._first_bits + _BITS_FOR_SANITY
