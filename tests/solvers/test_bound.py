@@ -46,6 +46,8 @@ CAPRASSE = "-w*y^3 + 4*x*y^2*z + 4*w*y*z^2 + 2*x*z^3 + 4*w*y + 4*y^2 - 10*x*z - 
         ("sqrt(sin(x))", line(0, "pi"), "1e-9", 0, 1),
         ("sin(exp(x))^2 + cos(exp(x))^2", line(0, 2), "1e-30", 1, 1),
         (f"exp(x) - ({TAYLOR})", line(0, "1/4"), "1e-50", 0, f"exp(1/4) - ({TAYLOR.replace('x', '(1/4)')})"),
+        ("abs(sin(x) - x/2)", line(1, 3), "1e-40", 0, "1.5 - sin(3)"),
+        ("abs(x^2 - x - 1)", line(0, 1), "1e-40", 1, "1.25"),
         ("x*log(x)", line("1e-300", 1), "1e-9", "-exp(-1)", 0),
         ("x/(1 + x^2)", line("-1e300", "1e300"), "1e-9", "-1/2", "1/2"),
         ("sin(x)", line("1e30", "1e30 + 7"), "1e-9", -1, 1),
@@ -181,6 +183,8 @@ def test_a_fault_under_hypotheses_satisfies_them_and_names_the_users_subterm():
     assert caught.value.witness["x"] < 0 and caught.value.witness["y"] ** 2 > 0.5
     with pytest.raises(ct.DomainError, match=r"^log\(1 \+ x\) is"):
         ct.bound("log(1 + x)", line(-1, 1), given="x > -1")
+    with pytest.raises(ct.DomainError, match="1/x"):
+        ct.bound("1/x", line(-1, 1), given="x > 0")
 
 
 def test_points_unused_variables_and_irrational_sides():

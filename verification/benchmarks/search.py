@@ -102,7 +102,7 @@ CLAIMS = {
 # Polynomial, function, and our absolute tolerance as a share of the norm, which is how Sollya takes it.
 SUPNORMS = {"geodesic-error": (ARC_FIT, ARC, "8e-12"), "relative-error": (EXPM1_FIT, "exp(x)-1", "1e-13")}
 
-LONG = "+".join(f"sin(x{k}+x{k + 1})*cos(x{k})" for k in range(1, 10)), cube(10, "0", "2"), "1e-9"
+LONG = "+".join(f"sin(x{k}+x{k + 1})*cos(x{k})" for k in range(1, 11)), cube(11, "0", "2"), "1e-9"
 
 _ALKAHEST = """
 import json, sys, time, alkahest
@@ -153,7 +153,7 @@ def speed_up() -> list[object]:
     alone = best_time(lambda: ct.bound(*LONG, timeout=600), repeats=1)
     with ProcessPoolExecutor(2) as pool:
         shared = best_time(lambda: ct.bound(*LONG, timeout=600, executor=pool), repeats=1)
-    return ["a chain of sin·cos terms in 10 variables, to 1e-9", alone, shared, alone / shared]
+    return ["a chain of sin·cos terms in 11 variables, to 1e-9", alone, shared, alone / shared]
 
 
 def main() -> None:

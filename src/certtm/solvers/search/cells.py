@@ -5,21 +5,21 @@ import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from flint import arb, fmpq
+from flint import arb
 
 from certtm.arith.balls import ZERO, binary_exponent
-from certtm.arith.box import Box, Point
+from certtm.arith.box import Box
 from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import Interval
 from certtm.arith.limits import MAX_PRECISION
-from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.expr.evaluation import as_interval, enclose, enclose_exactly, interval_step
 from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder
+from certtm.solvers.search.cutting import halves, halvings, ordinary, resolution, simplest
 from certtm.solvers.search.local_bound import FLOAT_BITS, Estimate, estimate, most_order
 from certtm.solvers.search.posing import point_text
-from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, ORDINARY, Aim, Incumbent, Problem
+from certtm.solvers.search.problem import INFINITY, MINUS_INFINITY, Aim, Incumbent, Problem
 from certtm.solvers.search.setting import Condition, partial_terms, variable
 from certtm.solvers.search.touching import Closer
 
@@ -103,7 +103,7 @@ class Cells:
     def advance(self, best: Incumbent, aim: Aim) -> None:
         """Inspects the cell with the lowest bound."""
         cell = heapq.heappop(self._queue)
-        with precision(min(max(cell.bits, 64 + _resolution(cell.box)), MAX_PRECISION)):
+        with precision(min(max(cell.bits, 64 + resolution(cell.box)), MAX_PRECISION)):
             for piece in self._inspect(cell, best, aim):
                 if piece.lower <= best.upper and piece.lower < INFINITY:
                     heapq.heappush(self._queue, piece)
@@ -121,11 +121,8 @@ class Cells:
         if aim.reaches(cell.lower, best.cutoff(aim)):
             return [cell]
 
-        if (
-            cell.lower == MINUS_INFINITY
-            and cell.height % max(len(box), 1)
-            and _widest(problem, box, cell.lower) is not None
-        ):
+        axis = _widest(problem, box, cell.lower)
+        if cell.lower == MINUS_INFINITY and axis is not None and cell.height % len(box):
             return self._split(cell, problem)  # a model that fails is dear, so it waits until each side has been cut
 
         found = estimate(problem, best.sign, box, live, cell.order, cell.bits, best.cutoff(aim), aim.tolerance / 8)
@@ -136,7 +133,7 @@ class Cells:
             return [cell]
         value = best.offer(found.point, aim, found.value)
         if not aim.reaches(cell.lower, best.cutoff(aim)):
-            best.offer(tuple(simplest_between(*side) for side in box.sides), aim)
+            best.offer(simplest(box), aim)
         if aim.reaches(cell.lower, best.cutoff(aim)) or aim.fails(best.upper):
             return [cell]
 
@@ -153,13 +150,17 @@ class Cells:
         if self._hopeless(cell, value, best, aim):
             self._stuck.append(cell)
             return []
-        if cell.lower == MINUS_INFINITY and value is not None and cell.bits < _MOST_DOUBT_PRECISION:
-            ordinary = Box.at(box.names, _ordinary(box))
-            if _natural(problem, 1, ordinary) == MINUS_INFINITY and best.offer(ordinary.midpoint(), aim) is not None:
-                return [replace(cell, bits=2 * max(cell.bits, 64))]  # the doubt comes from rounding
-        order, bits = (
-            _next_model(cell, found, value, best.cutoff(aim), aim) if not self._blind else (cell.order, cell.bits)
-        )
+        return self._refined(cell, found, value, best, aim)
+
+    def _refined(self, cell: Cell, found: Estimate, value: Interval | None, best: Incumbent, aim: Aim) -> list[Cell]:
+        """The cell again, with a better model to come, or else its halves."""
+        problem, box, order, bits = best.problem, cell.box, cell.order, cell.bits
+        if cell.lower == MINUS_INFINITY and value is not None and bits < _MOST_DOUBT_PRECISION:
+            point = ordinary(box)
+            if _natural(problem, 1, Box.at(box.names, point)) == MINUS_INFINITY and best.offer(point, aim) is not None:
+                return [replace(cell, bits=2 * max(bits, 64))]  # the doubt comes from rounding
+        if not self._blind:
+            order, bits = _next_model(cell, found, value, best.cutoff(aim), aim)
         sharper = bits > cell.bits and found.blur > found.radius
         longer = order >= 1.25 * cell.order and found.gain >= 2.5 and found.radius > found.blur
         cell.tame = found.gain >= 1 and len(box) == 1
@@ -172,35 +173,31 @@ class Cells:
         axis = _widest(problem, cell.box, cell.lower)
         if axis is None:  # a single point, where only precision helps
             return [replace(cell, bits=2 * cell.bits)]
-        return [replace(cell, height=cell.height - 1, box=half) for half in _halves(cell.box, axis, problem.outer)]
+        return [replace(cell, height=cell.height - 1, box=half) for half in halves(cell.box, axis, problem.outer)]
 
     def _hopeless(self, cell: Cell, value: Interval | None, best: Incumbent, aim: Aim) -> bool:
         """Whether to give the cell up. If the formula is not known to be defined on it, that sets `fault`."""
         problem, box = best.problem, cell.box
         axis = _widest(problem, box, cell.lower)
-        ordinary = _ordinary(box)
+        point, defined = ordinary(box), cell.lower > MINUS_INFINITY
+        # Cuts towards 0 take many bits at a time, so they can go further.
+        cuts = 0 if axis is None else halvings(box, axis, problem.outer) // (6 if 0 in box.sides[axis] else 1)
         if axis is None:
-            hopeless = cell.bits >= (
-                MAX_PRECISION if aim.tolerance > 0 and cell.lower.is_finite() else _MOST_DOUBT_PRECISION
-            )
-        elif cell.lower == MINUS_INFINITY:
-            hopeless = _halvings(box, axis, problem.outer) >= max(40, _DOUBT_BITS // len(box))
-            if value is None and problem.inner.holds(ordinary) and problem.admits(ordinary):
-                hopeless |= cell.height < -8 and best.offer(ordinary, aim) is None
+            hopeless = cell.bits >= (MAX_PRECISION if defined and aim.tolerance > 0 else _MOST_DOUBT_PRECISION)
+        elif not defined:
+            hopeless = cuts >= max(40, _DOUBT_BITS // len(box))
+            if value is None and cell.height < -8 and problem.inner.holds(point) and problem.admits(point):
+                hopeless |= best.offer(point, aim) is None
         elif aim.tolerance > 0:
-            hopeless = _halvings(box, axis, problem.outer) >= 4096 + 4 * cell.bits
+            hopeless = cuts >= 4096 + 4 * cell.bits
         else:
-            hopeless = _halvings(box, axis, problem.outer) >= max(64, _LEVEL_BITS // len(box))
-            blind = _holds(value, aim.level) and _holds(best.offer(ordinary, aim), aim.level)
+            hopeless = cuts >= max(64, _LEVEL_BITS // len(box))
+            blind = _holds(value, aim.level) and _holds(best.offer(point, aim), aim.level)
             self._blind = self._blind + 1 if blind else 0
             hopeless |= self.blind
-        if hopeless and cell.lower == MINUS_INFINITY:
+        if hopeless and not defined:
             self.fault = self.fault or _fault(problem, box)
         return hopeless
-
-
-def _ordinary(box: Box) -> Point:
-    return tuple(lo + (hi - lo) * ORDINARY for lo, hi in box.sides)
 
 
 def _holds(value: Interval | None, level: arb) -> bool:
@@ -248,30 +245,13 @@ def _next_model(cell: Cell, found: Estimate, value: Interval | None, cutoff: arb
         return cell.order, cell.bits
     bits = cell.bits
     if found.blur > wanted:
-        bits = min(
-            max(bits, 64) + min(binary_exponent(found.blur) - binary_exponent(wanted), 4 * bits) + 32, MAX_PRECISION
-        )
+        missing = binary_exponent(found.blur) - binary_exponent(wanted)
+        bits = min(max(bits, 64) + min(missing, 4 * bits) + 32, MAX_PRECISION)
     digits = binary_exponent(found.scale) - binary_exponent(wanted)
     free = sum(lo < hi for lo, hi in cell.box.sides)
     order = int(min(digits, 10**6) / min(max(found.gain, 2.5), 16)) + 2
     least, most = (8, max(most_order(1, bits), cell.order)) if free <= 1 else (3, most_order(free, bits))
     return min(max(order, least), most), bits
-
-
-def _resolution(box: Box) -> int:
-    """The bits that tell a side's ends apart."""
-    return max((_log2(max(-lo, hi) / (hi - lo)) for lo, hi in box.sides if lo < hi), default=0)
-
-
-def _log2(x: fmpq) -> int:
-    return int(x.p.bit_length() - x.q.bit_length())
-
-
-def _halvings(box: Box, axis: int, root: Box) -> int:
-    """How far a side has been subdivided, counted from the size of its own ends where the box is vast."""
-    (lo, hi), (start, stop) = box.sides[axis], root.sides[axis]
-    size = max(-lo, hi) if lo > 0 or hi < 0 else fmpq(1)
-    return _log2(min(stop - start, size) / (hi - lo))
 
 
 def _fault(problem: Problem, box: Box) -> DomainError:
@@ -283,7 +263,7 @@ def _fault(problem: Problem, box: Box) -> DomainError:
                 values[term] = interval_step(term, [values[arg] for arg in term.args])
             except Undecided:
                 culprit = problem.sources.get(term, term)
-    point = box.named(tuple(simplest_between(*side) for side in box.sides))
+    point = box.named(simplest(box))
     trouble = "is undefined, or cannot be shown to be defined," if partial_terms(culprit) else "is too large to enclose"
     return DomainError(f"{brief(culprit)} {trouble} next to {point_text(point) or 'every point'}", point)
 
@@ -294,20 +274,4 @@ def _widest(problem: Problem, box: Box, lower: arb) -> int | None:
     if len(axes) > 1 and lower == MINUS_INFINITY and not problem.conditions:
         doubted = frozenset().union(*(term.args[-1].names for term in partial_terms(problem.confined)))
         axes = [axis for axis in axes if box.names[axis] in doubted] or axes
-    return min(axes, key=lambda axis: (_halvings(box, axis, problem.outer), axis), default=None)
-
-
-def _halves(box: Box, axis: int, root: Box) -> tuple[Box, Box]:
-    """A side that spans many binades is cut in the exponent, so that 1e-300 is ten cuts away and not a thousand."""
-    lo, hi = box.sides[axis]
-    near, far, sign = (lo, hi, 1) if lo >= 0 else (-hi, -lo, -1)
-    span = min(root.sides[axis][1] - root.sides[axis][0], fmpq(1))
-    if near > 0 and far > 2**20 * near:
-        cut = fmpq(2) ** ((_log2(near) + _log2(far)) // 2)
-    elif near == 0 and far * 2**8 < span:
-        cut = fmpq(2) ** (_log2(far) - min(_log2(span / far) // 2, 64))
-    elif near <= 0 and hi - lo > 2**20:
-        cut = fmpq(0 if near < 0 else 1)
-    else:
-        return box.split(axis)
-    return box.with_side(axis, lo, sign * cut), box.with_side(axis, sign * cut, hi)
+    return min(axes, key=lambda axis: (halvings(box, axis, problem.outer), axis), default=None)

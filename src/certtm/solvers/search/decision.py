@@ -54,13 +54,13 @@ def _decide(problem: Problem, strict: bool, means: Means, work: float, rewrites:
     search, aim = Relaxing(problem, 1, Closer(formula, setting, strict)), Aim(ZERO, ZERO, strict)
     decision = _run(search, aim, means, min(work, _FIRST_TRY))
     if decision.holds is None:
-        shortcut = None
         with suppress(DomainError):  # of a part alone, or found again below
-            shortcut = _by_parts(problem, strict, means)
-        shortcut = shortcut or _by_algebra(problem, strict, means, rewrites)
-        if shortcut is not None:
-            return shortcut
-    return decision if decision.holds is not None else _run(search, aim, means, work)
+            decision = _by_parts(problem, strict, means) or decision
+    if decision.holds is None and (search.best.value is None or search.best.value.lo > 0) and not setting.facts:
+        decision = _run(search, aim, means, min(work, 2 * _SIDE_TRY))  # nothing says yet that it touches zero
+    if decision.holds is None:
+        decision = _by_algebra(problem, strict, means, rewrites) or _run(search, aim, means, work)
+    return decision
 
 
 def _run(search: Minimiser, aim: Aim, means: Means, work: float) -> Decision:

@@ -113,7 +113,8 @@ def _extremes(
     aimed, flat, worked = least, None, True
     seen: tuple[Interval | None, Interval | None] = None, None
     while worked and not means.spent():
-        if seen != (seen := (low.seen(), high.seen())) and seen[0] is not None and seen[1] is not None:
+        before, seen = seen, (low.seen(), high.seen())
+        if seen != before and seen[0] is not None and seen[1] is not None:
             with precision(64):
                 aimed = max(least, tolerance(seen[0], -seen[1]).lower())
             if not aimed > 0:
@@ -122,7 +123,7 @@ def _extremes(
                 raise BudgetError(
                     f"that tolerance needs more than the limit of {MAX_PRECISION:,} bits; raise it, or use rtol"
                 )
-        worked = any([side.step(aimed, means) for side in sides])  # noqa: C419  (both take their turn)
+        worked = low.step(aimed, means) | high.step(aimed, means)
     for side in sides:
         side.polish(aimed)
     return low.result(), high.result(), aimed

@@ -15,7 +15,7 @@ def lead(term: Expr) -> Expr | None:
 def cases(formula: Expr, most: int) -> list[tuple[Expr, tuple[Expr, ...]]]:
     """Formulas without kinks, each equal to this one where its tests are >= 0; none if that takes more than `most`."""
     waiting: list[tuple[Expr, tuple[Expr, ...]]] = [(formula, ())]
-    smooth = []
+    smooth: list[tuple[Expr, tuple[Expr, ...]]] = []
     while waiting and len(waiting) + len(smooth) <= most:
         formula, tests = waiting.pop()
         for term in postorder(formula):

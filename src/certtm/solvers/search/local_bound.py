@@ -13,8 +13,9 @@ from certtm.arith.errors import DomainError
 from certtm.arith.interval import Interval, around, symmetric
 from certtm.arith.numbers import dyadic
 from certtm.arith.precision import working_precision
-from certtm.expr.graph import Expr, number
+from certtm.expr.graph import Expr, Op, number
 from certtm.expr.traversal import substitute
+from certtm.functions.powers import ABS
 from certtm.models import bounders
 from certtm.models.frame import Frame
 from certtm.models.unit_model import UnitModel
@@ -82,13 +83,17 @@ def estimate(
     rows = [(each, g) for each in live if (g := model(each.formula)) is not None]
     if any((g.range().hi <= 0) if each.strict else (g.range().hi < 0) for each, g in rows):
         return Estimate(INFINITY, box.midpoint(), work)
-    f = model(problem.formula) or (None if problem.confined is problem.formula else model(problem.confined))
+    # A sup norm is taken of |error|, which has a kink at every zero; the error itself has none.
+    absolute = problem.formula.op is Op.CALL and problem.formula.data is ABS and not rows
+    f = model(problem.formula.args[0] if absolute else problem.formula)
+    if f is None and problem.confined is not problem.formula:
+        f, absolute = model(problem.confined), False
     if f is None:
         return Estimate(MINUS_INFINITY, box.midpoint(), work)
     f = f if sign > 0 else -f
     blur = f.polynomial.blur()
     atol = max(atol.lower(), (4 * blur).upper())
-    lower, u = _lowest(f, cutoff, atol)
+    lower, u = _lowest_absolute(f, sign, cutoff, atol) if absolute else _lowest(f, cutoff, atol)
     if rows and lower < cutoff:
         # Where the hypotheses hold, f >= f - Σ λ·g for any λ >= 0.
         weights, inside = _multipliers(f, [g for _, g in rows])
@@ -101,7 +106,9 @@ def estimate(
     scale = max(variation, (blur * arb((1, rounding))).upper())
     gain = min(binary_exponent(scale) - binary_exponent(f.radius), 10**6) / (order + 1)
     value = around(f.polynomial(u)) + symmetric(f.radius)
-    work += 300 if len(free) < 2 else 3000 + 3 * terms
+    if absolute:
+        value = abs(value) if sign > 0 else -abs(value)
+    work += 300 if len(free) < 2 else 2000 * len(free) + 3 * terms
     return Estimate(lower, located(u), work, value, f.radius, blur, variation, scale, gain)
 
 
@@ -143,6 +150,23 @@ def _lowest(model: UnitModel, cutoff: arb, atol: arb) -> tuple[arb, tuple[arb, .
     else:
         lower, point = bounders.lowest(p, atol=atol, cutoff=cutoff if cutoff.is_finite() else None, work=100)
     return (lower - model.radius).lower(), tuple(ZERO if abs(x) < arb((1, -4096)) else x.mid() for x in point)
+
+
+def _lowest_absolute(model: UnitModel, sign: int, cutoff: arb, atol: arb) -> tuple[arb, tuple[arb, ...]]:
+    """`_lowest` for sign·|f|."""
+    (lower, u), (other, v) = _lowest(model, cutoff, atol), _lowest(-model, cutoff, atol)
+    if sign < 0:
+        return (lower, u) if lower <= other else (other, v)
+    p = model.polynomial
+    if not p(u).mid() < 0 < p(v).mid():
+        return max(ZERO, lower, other), u if abs(p(u)).mid() < abs(p(v)).mid() else v
+    for _ in range(working_precision()):  # bisection, towards a zero
+        middle = tuple(((a + b) / 2).mid() for a, b in zip(u, v, strict=True))
+        value = p(middle)
+        if not abs(value) > max(atol, model.radius):
+            break
+        u, v = (middle, v) if value < 0 else (u, middle)
+    return ZERO, middle
 
 
 def _multipliers(f: UnitModel, gs: list[UnitModel]) -> tuple[list[arb], tuple[arb, ...]]:

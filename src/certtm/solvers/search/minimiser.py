@@ -11,18 +11,18 @@ from flint import arb
 from certtm.arith.balls import binary_exponent, pack, unpack
 from certtm.arith.budget import Budget
 from certtm.arith.digits import rounded_text
-from certtm.arith.numbers import simplest_between
 from certtm.arith.precision import precision
 from certtm.solvers.parallel import Workers
 from certtm.solvers.search.cells import Cells
-from certtm.solvers.search.problem import ORDINARY, Aim, Incumbent, Problem
+from certtm.solvers.search.cutting import ordinary, simplest
+from certtm.solvers.search.problem import MINUS_INFINITY, Aim, Incumbent, Problem
 from certtm.solvers.search.sieve import Sieve, fits_floats
 from certtm.solvers.search.touching import Closer
 
 SECOND = 1e6  # work is counted in estimated microseconds, so that a search runs the same way every time
 _HEAD_START = 0.03 * SECOND
 _PARALLEL_FROM = 0.3 * SECOND
-_TURN_SECONDS = 0.1, 1.0  # the least and most that a worker keeps its cells
+_TURN_SECONDS = 0.25, 1.0  # the least and most that a worker keeps its cells
 
 
 class Means:
@@ -40,7 +40,7 @@ class Means:
 
     def report(self, search: "Minimiser", aim: Aim) -> None:
         """Now and then, tells a watcher how close the bound is to its aim."""
-        if self.work < self._reported + 0.05 * SECOND:
+        if self.work < self._reported + 0.05 * SECOND or aim.level == MINUS_INFINITY:
             return
         self._reported, lower, upper = self.work, search.lower, search.best.upper
         if not lower.is_finite() or not upper.is_finite():
@@ -81,10 +81,9 @@ class Minimiser:
         if self._seeded:
             return False
         self._seeded = True
-        sides = self.best.problem.inner.sides
-        self.best.offer(tuple(simplest_between(*side) for side in sides), aim)
-        for share in (0, 1, ORDINARY):
-            self.best.offer(tuple(lo + (hi - lo) * share for lo, hi in sides), aim)
+        box = self.best.problem.inner
+        for point in (simplest(box), *(tuple(side[end] for side in box.sides) for end in (0, 1)), ordinary(box)):
+            self.best.offer(point, aim)
         return True
 
     def step(self, aim: Aim, means: Means) -> bool:
@@ -101,7 +100,8 @@ class Minimiser:
             self.raise_lower(engine.lower)
             means.report(self, aim)
         # Only the sieve can use a `safe` subterm, so with one the fault is not final while it runs.
-        if self.cells.fault and not self._lower.is_finite() and (engine is None or not self.best.problem.safe):
+        hope = self._sieve is not None and self.best.problem.safe and engine is not None
+        if self.cells.fault and self._lower == MINUS_INFINITY and not hope:
             raise self.cells.fault
         return engine is not None
 
@@ -119,22 +119,23 @@ class Minimiser:
             if leftovers is not None:
                 cells.restart(*leftovers)
             sieve = self._sieve = None
-        if not cells.pending(best, aim):
+        if not cells.pending(best, aim) or (cells.fault and sieve):
             return sieve
         if sieve is None:
             return cells
-        # Whichever has the better bound gets most of the time.
-        odds = 4 if sieve.lower >= cells.lower else 0.5
+        # Whichever has the better bound gets most of the time, and the longer the sieve leads, the more.
+        odds = min(4 + 12 * sieve.work / SECOND, 32) if sieve.lower >= cells.lower else 0.5
         return sieve if sieve.work - (_HEAD_START if several else 0) <= odds * cells.work else cells
 
     def _in_parallel(self, engine: Any, aim: Aim, means: Means) -> None:
         """One turn of every worker on its share of the cells. A share that does not come back stays as it was."""
         shares = engine.deal(self.best, aim, means.workers.count)
-        seconds = min(max(engine.work / SECOND / 16, _TURN_SECONDS[0]), _TURN_SECONDS[1], means.budget.remaining())
+        seconds = min(max(engine.work / SECOND / 10, _TURN_SECONDS[0]), _TURN_SECONDS[1], means.budget.remaining())
         tasks = [_frozen((share, self.best, aim, seconds)) for share in shares]
         for position, answer in means.workers.completed(_explore, tasks):
-            shares[position], found = pickle.loads(answer)
-            self.best.absorb(found)
+            shares[position], point, value = pickle.loads(answer)
+            if point is not None:
+                self.best.take(point, value)
         for share in shares:
             engine.absorb(share)
 
@@ -146,7 +147,7 @@ def _explore(task: bytes) -> bytes:
         engine.advance(best, aim)
         if budget.spent():
             break
-    return _frozen((engine, best))
+    return _frozen((engine, best.point, best.value))
 
 
 class _Pickler(pickle.Pickler):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb
 
 from certtm.arith.balls import ZERO, binary_exponent
 from certtm.arith.box import Point
@@ -23,7 +23,6 @@ from certtm.solvers.search.setting import Setting
 from certtm.solvers.search.tape import Tape
 
 INFINITY, MINUS_INFINITY = arb.pos_inf(), arb.neg_inf()
-ORDINARY = fmpq(1901, 4703)  # a share of the way along a side, at which a formula is unlikely to do anything special
 
 
 class Problem:
@@ -120,11 +119,6 @@ class Incumbent:
         self._least = min(self._least, value.lo)
         if value.hi < self.upper:
             self.point, self.value, self.upper = point, value, value.hi
-
-    def absorb(self, other: "Incumbent") -> None:
-        self._least = min(self._least, other._least)
-        if other.point is not None and other.value is not None:
-            self.take(other.point, other.value)
 
     def simplify(self, aim: Aim, ceiling: arb) -> None:
         """Moves to a nearby point with simpler coordinates, if the value there is still at most `ceiling`."""

@@ -60,6 +60,9 @@ class Sieve:
         self._curvature_pays = False
         self.work = 0.0
 
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_lagrangian": None}  # quicker to form again than to send
+
     @property
     def lower(self) -> arb:
         return arb(float(self._lower.min(initial=np.inf)))
