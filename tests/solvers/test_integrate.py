@@ -239,6 +239,8 @@ def test_ball_constant(build, true):
         ("sqrt(sin(x))", [(0, "pi + 1e-50")], "pi"),
         ("(sin(x) + 1e-60)/x", [BOTH], 0),
         ("abs(x)/x", [BOTH], 0),
+        ("cbrt(log(x))", [BOTH], None),
+        ("cbrt(1/x)", [(-37, 64)], 0),
         ("tan(x)", [(1, 2)], "pi/2"),
         ("1/(x^2 - 2)^2", [(1, 2)], "sqrt(2)"),
         ("log(abs(x^2 - 2))", [(1, 2)], "sqrt(2)"),

@@ -89,9 +89,14 @@ def _on_reals(term: Expr) -> _Operation:
     if term.op is Op.POWER:
         return _power(term.data, ONE)
     if term.op is Op.CALL:
-        elementwise: _Operation = np.frompyfunc(term.data.value, 1, 1)
+        elementwise: _Operation = np.frompyfunc(_on_finite(term.data.value), 1, 1)
         return elementwise
     return _RING.get(term.op) or np.frompyfunc(arb.min if term.op is Op.MIN else arb.max, 2, 1)
+
+
+def _on_finite(value: Callable[[arb], arb]) -> _Operation:
+    """A record is only asked for a finite ball: of a NaN it may make a number, or never return."""
+    return lambda x: value(x) if x.is_finite() else x
 
 
 def _on_complex(term: Expr) -> _Operation:
