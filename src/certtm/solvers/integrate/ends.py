@@ -30,11 +30,16 @@ def rational_cells(formula: Expr, region: Region) -> list[Cell]:
         stops = [lo, *_marked_points(formula, x, lo, hi), hi]
         axes.append([stretch for ends in pairwise(stops) for stretch in _stretches(*ends)])
     if math.prod(map(len, axes)) > _MOST_CELLS:  # then each side is mapped whole
-        axes = [[((axis[0][0][0], axis[-1][0][1]), *ends)] for axis, ends in zip(axes, region.ends, strict=True)]
+        axes = [[_whole(*ends)] for ends in region.ends]
     parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
     for x, stretches in zip(variables, axes, strict=True):
         parts = [(_mapped(part, x, each), (*sides, each[0])) for part, sides in parts for each in stretches]
     return [Cell(part, Box(region.names, sides)) for part, sides in parts]
+
+
+def _whole(lo: Expr, hi: Expr) -> Stretch:
+    stretches = _stretches(lo, hi)
+    return (stretches[0][0][0], stretches[-1][0][1]), lo, hi
 
 
 def _stretches(lo: Expr, hi: Expr) -> list[Stretch]:
