@@ -61,6 +61,9 @@ CLOSED_FORMS = [
     ("(x^3 - 1/27)/(x - 1/3)", [UNIT], "1e-30", "11/18"),
     ("(x*cos(x) - sin(x))/x^2", [(-2, "pi")], "1e-30", "-sin(2)/2"),
     ("((x - pi)*cos(x) - sin(x))/(x - pi)^2", [(2, 4)], "1e-20", "sin(4)/(4 - pi) - sin(2)/(2 - pi)"),
+    ("(sin(5*x)/sin(x))^2", [("-pi/2", "5*pi/2")], "1e-20", "15*pi"),
+    ("cos(x)^2/(1 - sin(x))", [(0, 2)], "1e-20", "3 - cos(2)"),
+    ("sin(2*x - 2)/sin(x - 1) + sin(2*pi*x)/sin(pi*x)", [(0, 5)], "1e-20", "2*sin(4) + 2*sin(1)"),
     # the edge of a domain
     ("sqrt(1 - x^2)", [BOTH], "1e-30", "pi/2"),
     ("x^(1/3)", [UNIT], "1e-15", "3/4"),
@@ -243,6 +246,8 @@ def test_ball_constant(build, true):
         ("cbrt(log(x))", [BOTH], None),
         ("cbrt(1/x)", [(-37, 64)], 0),
         ("tan(x)", [(1, 2)], "pi/2"),
+        ("sin(x)/sin(x)^2", [(1, 4)], "pi"),
+        ("(sin(2*x) + 1e-60)/sin(x)", [(1, 4)], "pi"),
         ("1/(x^2 - 2)^2", [(1, 2)], "sqrt(2)"),
         ("log(abs(x^2 - 2))", [(1, 2)], "sqrt(2)"),
         ("0*log(x) + y", [BOTH, UNIT], None),

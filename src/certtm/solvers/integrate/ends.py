@@ -4,20 +4,29 @@ Nothing outside the region is evaluated, so sqrt(sin(x)) can be integrated up to
 """
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, pairwise
 
 from flint import fmpq
 
 from certtm.arith.box import Box, Side
+from certtm.arith.errors import DomainError
+from certtm.arith.interval import spanning
 from certtm.arith.numbers import simplest_between
+from certtm.arith.precision import precision
 from certtm.expr import graph
+from certtm.expr.differentiation import partial
+from certtm.expr.evaluation import enclose
 from certtm.expr.graph import Expr, Op, number
 from certtm.expr.region import Region, bracket
 from certtm.expr.traversal import postorder, substitute
+from certtm.functions.elementary import COS, SIN, TAN
 from certtm.solvers.integrate.cell import Cell
 
 _SLIVER = 2**12  # so thin that a removable point at a simple rational is not inside it
-_MOST_CELLS = 100
+_MOST_CELLS = 100  # in several variables
+_LARGEST_ANGLE = 200
 
 Stretch = tuple[Side, Expr, Expr]  # a rational side, and the constants onto which its ends are mapped
 
@@ -29,7 +38,7 @@ def rational_cells(formula: Expr, region: Region) -> list[Cell]:
     for x, (lo, hi) in zip(variables, region.ends, strict=True):
         stops = [lo, *_marked_points(formula, x, lo, hi), hi]
         axes.append([stretch for ends in pairwise(stops) for stretch in _stretches(*ends)])
-    if math.prod(map(len, axes)) > _MOST_CELLS:  # then each side is mapped whole
+    if len(axes) > 1 and math.prod(map(len, axes)) > _MOST_CELLS:  # then each side is mapped whole
         axes = [[_whole(*ends)] for ends in region.ends]
     parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
     for x, stretches in zip(variables, axes, strict=True):
@@ -67,17 +76,48 @@ def _mapped(formula: Expr, x: Expr, stretch: Stretch) -> Expr:
 
 
 def _marked_points(formula: Expr, x: Expr, lo: Expr, hi: Expr) -> list[Expr]:
-    """The irrational c inside the side for which a quotient holds x - c. As an end, c can be a removable point."""
+    """Irrational points inside the side at which a quotient may be 0/0. As ends, they can be proved removable."""
     quotients = [term for term in postorder(formula) if term.op is Op.DIV and x.data in term.args[1].names]
-    marks: dict[Expr, Side] = {}
+    if not quotients:
+        return []
+    side = bracket(lo, 128)[1], bracket(hi, 128)[0]
+    likely = chain(_shifts(quotients, x), *(_quarter_turns(quotient, x, side) for quotient in quotients))
+    marks = {mark: bracket(mark, 128) for mark in likely}
+    points, reached = [], side[0]
+    for mark, (below, above) in sorted(marks.items(), key=lambda pair: pair[1]):
+        if reached < below and above < side[1]:
+            points.append(mark)
+            reached = above
+    return points
+
+
+def _shifts(quotients: list[Expr], x: Expr) -> Iterator[Expr]:
+    """The irrational c for which they hold x - c."""
     for term in postorder(*quotients):
         if term.op in (Op.ADD, Op.SUB) and any(arg is x for arg in term.args):
             other = term.args[term.args[0] is x]
             if other.fixed and other.op is not Op.NUMBER:
-                mark = other if term.op is Op.SUB else -other
-                marks[mark] = bracket(mark, 128)
-    points: list[Expr] = []
-    for mark in sorted(marks, key=marks.__getitem__):
-        if bracket(points[-1] if points else lo, 128)[1] < marks[mark][0] and marks[mark][1] < bracket(hi, 128)[0]:
-            points.append(mark)
-    return points
+                yield other if term.op is Op.SUB else -other
+
+
+def _quarter_turns(quotient: Expr, x: Expr, side: Side) -> list[Expr]:
+    """The irrational points where an angle in the divisor is a multiple of π/2, and both parts may vanish."""
+    if quotient.args[1].names != x.names or side[0] >= side[1]:
+        return []
+    parts = [part for part in quotient.args if part.names <= x.names]
+    angles = [
+        term.args[0] for term in postorder(quotient.args[1]) if term.op is Op.CALL and term.data in (SIN, COS, TAN)
+    ]
+    marks = []
+    for angle in dict.fromkeys(angle for angle in angles if angle.names):
+        with suppress(DomainError), precision(128):
+            slope, values = partial(angle, x.data), enclose(angle, {x.data: spanning(*side)})
+            if not slope.fixed or not values.magnitude < _LARGEST_ANGLE:
+                continue
+            first, last = (round(float(end) * 2 / math.pi) for end in values)
+            for k in range(first, last + 1):
+                mark = (graph.PI * number(fmpq(k, 2)) - substitute(angle, {x: graph.ZERO})) / slope
+                point = enclose(mark, {})
+                if all(abs(enclose(part, {x.data: point})).lo.is_zero() for part in parts):
+                    marks.append(mark)
+    return [mark for mark in marks if simplest_between(*bracket(mark, 128)).height_bits() > 32]
