@@ -2,6 +2,7 @@
 
 import doctest
 from fractions import Fraction
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -15,14 +16,17 @@ from mpmath import mp
 import certtm as ct
 from certtm import derivative, fixpoint, integral
 from certtm.arith.budget import Budget
+from certtm.arith.errors import Undecided
 from certtm.arith.precision import precision
 from certtm.expr.region import as_region
 from certtm.functions.table import FUNCTIONS
 from certtm.series.domain import absorb, lift
 from certtm.series.errors import pinched_terms
+from certtm.series.guesses import Tied
 from certtm.series.layers import Layers
 from certtm.series.loops import Feedback
-from tests.oracle import grid, real, value
+from certtm.series.ranges import derivative_ranges
+from tests.oracle import assert_encloses, grid, real, value
 
 x, y = ct.variables("x y")
 
@@ -315,3 +319,53 @@ def test_rounding_is_not_taken_for_divergence():
         fixpoint(lambda u: integral(ct.sqrt(1 - u**2), x)), "sin(x)", {"x": (0, "1.35")}, 9, DOMAINS[0]
     )
     assert radius < 4 * error
+
+
+MEAN = integral(ct.exp(x + y), x) / x
+RULES = {  # each case rests on one rule that no other test needs
+    "range of an integral": (ct.exp(integral(ct.cos(x), x)), "exp(sin(x))", {"x": (0, 1)}, 0),
+    "derivative across an integral": (derivative(integral(ct.sin(x + 5 * y), x), y), "5*(sin(x + 5*y) - sin(5*y))"),
+    "derivative across a divisor": (derivative(MEAN, y), "exp(y)*expm1(x)/x"),
+    "derivative along a divisor": (derivative(MEAN, x), "exp(y)*(exp(x)/x - expm1(x)/x^2)"),
+}
+
+
+@pytest.mark.parametrize("case", RULES)
+def test_rule_alone(case):
+    f, truth, box, order = (*RULES[case], {"x": ("-1/2", "1/3"), "y": ("-1/5", "1/2")}, 2)[:4]
+    try:
+        radius, error = audit(f, truth, box, order, DOMAINS[1])
+    except Undecided as refusal:
+        assert "along" in case and "do not vanish with its divisor" in str(refusal)
+    else:
+        assert radius < 5 * error
+
+
+def test_check_of_a_guess_is_strict_at_both_ends():
+    guess, inside = {0: ct.Interval(-2, 2)}, partial(Tied.inside, None)
+    assert inside({0: ct.Interval(-1, 1)}, guess)
+    assert not inside({0: ct.Interval(-2, 1)}, guess) and not inside({0: ct.Interval(-1, 2)}, guess)
+
+
+def test_check_that_a_solution_stays_off_a_kink():
+    # Tied at order 0 this contracts, but u reaches 0, where cbrt is not Lipschitz.
+    with pytest.raises(ct.FixpointError):
+        terms_of(0 * fixpoint(lambda u: 0.125 - integral(ct.cbrt(u), x)), {"x": (0, "0.5")}, 0)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_check_of_feedback_counts_both_factors(side):
+    network = ct.series(fixpoint(lambda u: (x * u) * (x * x * u))).network
+    product = network.unknowns[0].args[0]
+    large = {product.args[side]: ct.Interval(100)}
+    with precision(64), pytest.raises(ct.FixpointError):
+        Feedback(network.algebra, lambda node: large.get(node, ct.Interval("1/4"))).check(network.unknowns)
+
+
+def test_check_of_the_derivatives_of_gamma_on_a_range():
+    with precision(64):
+        found = derivative_ranges(FUNCTIONS["gamma"], ct.Interval(1, 3), 12)
+    with mp.workprec(200):
+        for point in (1, 3):
+            for ball, true in zip(found, mpmath.taylor(mpmath.gamma, point, 11), strict=True):
+                assert_encloses(ball, true, 1e4)
