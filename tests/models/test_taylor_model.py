@@ -124,6 +124,7 @@ def test_misuse_gets_a_clear_error():
         (ct.InputError, "different boxes", lambda: tm + ct.model("x", {"x": (0, 1)}, order=2)),
         (ct.InputError, "no variable y", lambda: tm.coefficient(y=1)),
         (ct.InputError, "no value", lambda: tm()),
+        (ct.InputError, "make a model", lambda: tm + ct.parse("fixpoint(u = 1 + integral(u, x))")),
         (ct.DomainError, "outside", lambda: tm(x="0.5 + 1e-80")),
         (ct.DomainError, "log", lambda: ct.log(tm - 0.2)),
         (ct.DomainError, "defined", lambda: 1 / (tm - 0.2)),

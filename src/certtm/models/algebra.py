@@ -12,12 +12,13 @@ from typing import Any
 from flint import arb, fmpq
 
 from certtm.arith.box import Box, Side
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.interval import Interval, spanning, symmetric
 from certtm.expr import graph
 from certtm.expr.differentiation import without_derivatives
 from certtm.expr.graph import Expr, Op
 from certtm.expr.horner import horner
+from certtm.expr.printing import brief
 from certtm.expr.reading import as_expr, as_formula
 from certtm.models.bounders import polynomial_range
 from certtm.models.expansion import Expansion, read_on_models
@@ -104,6 +105,8 @@ class Enclosure:
     def of_formula(self, value: Any) -> "Enclosure":
         """A formula or number, as an operand beside this one."""
         formula, p = without_derivatives(as_formula(value, self.frame.box.names)), self.polynomial
+        if not formula.elementary:
+            raise InputError(f"{brief(formula)} has an integral or a fixpoint; make a model of it first")
         kernel = type(p) if formula.fixed else ball_kernel(p.dimension)
         try:
             model = Expansion(self.frame, p.order + _guard(self) * (not formula.fixed), kernel).model(formula)
