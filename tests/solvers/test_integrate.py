@@ -286,6 +286,18 @@ def test_limits_give_the_best_so_far(monkeypatch):
     assert_encloses(ct.integrate("sqrt(x)", box(UNIT), "1e-15", timeout=600), "2/3", "1e-15")
 
 
+@pytest.mark.parametrize(
+    ("f", "sides", "true"),
+    [
+        ("sqrt(y^4*(1 + x))", [UNIT] * 2, "(4*sqrt(2) - 2)/9"),
+        ("(1 + x^2 + y^2 + z^2)^(-2)", [UNIT] * 3, "pi^2/32"),
+    ],
+)
+def test_powers_of_wide_balls_cost_few_cells(f, sides, true, monkeypatch):
+    monkeypatch.setattr(module, "_WORK", 1e6)
+    assert_encloses(ct.integrate(f, box(*sides), "1e-12"), true, "1e-12")
+
+
 def test_default_tolerance_settles_for_fewer_digits(monkeypatch):
     monkeypatch.setattr(module, "_WORK_FOR_DIGITS", -(10**9))
     found = ct.integrate("sqrt(x)", box(UNIT))

@@ -1,9 +1,10 @@
 """Each rule of `integrate` alone, where its error term is all that keeps the true value inside."""
 
+import cmath
 import math
 
 import pytest
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
 
 import certtm as ct
 from certtm.arith.box import Box
@@ -43,6 +44,16 @@ def test_gauss(f, box, true, digits):
 def test_gauss_finds_no_ellipse_near_a_singularity(f):
     with precision(64):
         assert gauss.plan(Tape(ct.parse(f), ("x",)), LINE, arb(1), EFFORT) == [None]
+
+
+@pytest.mark.parametrize("f", ["x^2", "x^2 - 9", "x^2 + 9", "(x - 1)^3", "x^4 + 5", "(x + 2)^6 - x^5", "exp(-x^2)"])
+@pytest.mark.parametrize("centre", [0, 0.5, -3])
+def test_modulus_bounds_the_corners_and_edges(f, centre):
+    with precision(64):
+        bound = Tape(ct.parse(f), ("x",)).modulus([acb(arb(centre, 1), arb(0, 0.75))])
+    points = [complex(centre + a / 4, b / 4) for a in range(-4, 5) for b in range(4)]
+    largest = max(abs(eval(f.replace("^", "**"), {"x": z, "exp": cmath.exp})) for z in points)
+    assert largest * (1 - 1e-12) <= bound < 30 * largest
 
 
 @pytest.mark.parametrize(("f", "box", "true"), [*MEANS, ("abs(x + y)", SQUARE, "2/3")])

@@ -1,6 +1,7 @@
 """One cell of a subdivision: enclosing its integral by the rule that suits it, and splitting it."""
 
 import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -110,7 +111,7 @@ def _by_a_rule(cell: Cell, mean: Interval, error: arb, model: bool, effort: Effo
         return cell, mean
     # A singularity along a face is best cut off by thinner and thinner slices parallel to it.
     stuck = [k for k, axis in enumerate(planned) if axis is None]
-    freeing = [k for k in stuck if any(_analytic(tape, half) for half in _halves(box, k))] if stuck[1:] else []
+    freeing = stuck[1:] and (_freeing(tape, box, stuck, _halves) or _freeing(tape, box, stuck, _faces))
     if model or not tape.continuable:
         with suppress(DomainError, InputError):
             mean = mean.intersection(taylor.mean(cell.formula, box, error, effort))
@@ -143,6 +144,15 @@ def _probe(tape: Tape, box: Box, error: arb | None, effort: Effort) -> tuple[int
             missing = 0 if tape.blurred else binary_exponent(radius) - binary_exponent(error)
             before, bits = radius, bits + min(64 * (max(missing + 24, 0) // 64 + 1), max(bits // 4, _MOST_CANCELLATION))
     raise BudgetError(f"this needs more than the limit of {MAX_PRECISION:,} bits of precision; raise the tolerance")
+
+
+def _freeing(tape: Tape, box: Box, axes: list[int], parts: Callable[[Box, int], Iterable[Box]]) -> list[int]:
+    """The axes that have a part clear of singularities."""
+    return [axis for axis in axes if any(_analytic(tape, part) for part in parts(box, axis))]
+
+
+def _faces(box: Box, axis: int) -> list[Box]:
+    return [box.with_side(axis, end, end) for end in box.sides[axis]]
 
 
 def _analytic(tape: Tape, box: Box) -> bool:

@@ -87,7 +87,7 @@ def _holds_ball(formula: Expr) -> bool:
 
 def _on_reals(term: Expr) -> _Operation:
     if term.op is Op.POWER:
-        return _power(term.data, ONE)
+        return _power(term.data, ONE, lambda x: x * x)
     if term.op is Op.CALL:
         elementwise: _Operation = np.frompyfunc(_on_finite(term.data.value), 1, 1)
         return elementwise
@@ -101,23 +101,34 @@ def _on_finite(value: Callable[[arb], arb]) -> _Operation:
 
 def _on_complex(term: Expr) -> _Operation:
     if term.op is Op.POWER:
-        return _power(term.data, acb(1))
+        return _power(term.data, acb(1), _complex_square)
     if term.op is Op.CALL:
         return _continued(term.data.holomorphic)
     return _RING.get(term.op) or _extreme(term.op is Op.MAX)
 
 
-def _power(exponent: int, one: arb | acb) -> _Operation:
+def _power(exponent: int, one: arb | acb, square: _Operation) -> _Operation:
     """By squaring: the operator gives NaN on a ball whose midpoint is zero."""
     bits = bin(exponent)[3:]
 
     def power(base: Any) -> Any:
         result = base if exponent else one
         for bit in bits:
-            result = result * result * base if bit == "1" else result * result
+            result = square(result) * base if bit == "1" else square(result)
         return result
 
     return power
+
+
+def _complex_square(z: acb) -> acb:
+    """From the exact ranges of the squares of both parts. The product of a wide ball with itself reaches below 0."""
+    a, b = z.real, z.imag
+    return acb(_real_square(a) - _real_square(b), 2 * a * b)
+
+
+def _real_square(x: arb) -> arb:
+    least, most = x.abs_lower(), x.abs_upper()
+    return (least * least).union(most * most)
 
 
 def _continued(holomorphic: Callable[[acb], acb]) -> _Operation:
