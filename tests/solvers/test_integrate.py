@@ -336,6 +336,12 @@ def test_executor_that_loses_tasks(monkeypatch):
     assert executor.sent > 3
 
 
+def test_limit_that_is_met_on_a_worker(monkeypatch):
+    monkeypatch.setattr(module.subdivision, "_SLICE", 1)
+    with ThreadPoolExecutor(1) as executor, pytest.raises(ct.BudgetError, match="bits of precision"):
+        ct.integrate("exp(x)", box(("1e6*pi", "1e6*pi + 1")), 1, executor=executor, timeout=20)
+
+
 def test_dask_worker_that_dies(monkeypatch):
     distributed = pytest.importorskip("distributed")
     killed = []

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
@@ -121,8 +120,11 @@ class _Task(NamedTuple):
 def _on_worker(task: _Task) -> tuple[list[Cell], float]:
     task = task._replace(cells=task.cells.copy())  # a thread shares the list with its caller
     effort = Effort(Budget(task.seconds), math.inf)
-    with suppress(BudgetError):
+    try:
         _refine_widest(task, effort, 2 * _SLICE)
+    except BudgetError:
+        if not effort.budget.spent():  # any other limit would be met again each time that the cell is sent
+            raise
     return task.cells, effort.done
 
 
