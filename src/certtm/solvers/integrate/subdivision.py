@@ -91,7 +91,9 @@ class Subdivision:
             # An interrupted step may leave a cell without a value. The earlier sum is still true then.
             values = [cell.value for cell in self._cells if cell.value is not None]
             if len(values) == len(self._cells):
-                self.value = exact_sum(values)
+                # Never wider than before, which the shares of a product rely on.
+                total = exact_sum(values)
+                self.value = total if self.value is None else total.intersection(self.value)
 
     def _advance(self, cells: list[Cell], threshold: arb | None, goal: arb | None) -> None:
         """A slice of work on the cells, in place."""
