@@ -115,7 +115,7 @@ def test_an_unstable_equilibrium_that_is_irrational():
     )
 
 
-def assert_hull(interval, lo, hi, ratio=1.02):
+def assert_hull(interval, lo, hi, ratio=1.05):
     with mp.workprec(oracle.BITS):
         for end in lo, hi:
             assert_encloses(interval, end, abs(real(hi) - real(lo)) * ratio)

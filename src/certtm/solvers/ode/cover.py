@@ -82,7 +82,7 @@ class Cover:
     def progress(self) -> str:
         if self._complete():
             return "with the end reached, but not to the accuracy asked"
-        return "with the flow proved up to " + self.problem.clock.rough(min(part.reach for part in self.parts))
+        return f"with the flow proved up to {self._reached()}"
 
     def exhausted(self, limit: str, advice: str) -> BudgetError:
         return BudgetError(f"{limit}, {self.progress()}; {advice}", self.flow())
@@ -102,7 +102,7 @@ class Cover:
                 return self.exhausted("the set of states grows wider than 1e270", "rescale the variables")
         clock, box = self.problem.clock, part.box
         subject = f"the solution{f' from {box}' if box else ''} cannot be continued past {clock.rough(part.reach)}"
-        proved = f"; this error comes {self.progress()}" if box else ""
+        proved = f"; the flow is proved up to {self._reached()}" if box else ""
         if part.run.obstacle is not None:
             witness = box.named(box.midpoint()) if box else None
             return DomainError(f"{subject}: {part.run.obstacle}{proved}", witness, self.flow())
@@ -111,6 +111,9 @@ class Cover:
             value, name = max(zip(values, self.problem.names, strict=True), key=lambda pair: log2(pair[0]))
         cause = f"the steps shrink to nothing with {name} near {value.str(3, radius=False)}, as they do at a blow-up"
         return FixpointError(f"{subject}: {cause}{proved}", self.flow())
+
+    def _reached(self) -> str:
+        return self.problem.clock.rough(min(part.reach for part in self.parts))
 
     def _complete(self) -> bool:
         return all(part.ends for part in self.parts)

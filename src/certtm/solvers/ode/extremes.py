@@ -120,7 +120,8 @@ class Search:
         inputs, degree = [window.tube(index) for index in self._used], window.step.degree
         if self._dimension and not self._linear:  # room for the terms that products make
             degree = max(degree, min(2 * degree + 2, highest_degree(self._dimension)))
-            inputs = [_padded(tube, monomials.count(self._dimension, degree)) for tube in inputs]
+            rows = max(12, len(window.step.deviation[0]) + 2)
+            inputs = [_padded(tube, rows, monomials.count(self._dimension, degree)) for tube in inputs]
         return self._cell([*inputs, window.elapsed()], degree, 0)
 
     def _cell(self, inputs: list[Tube], degree: int, height: int) -> _Cell:
@@ -202,8 +203,8 @@ class Search:
         raise DomainError(f"the formula may be undefined on the flow{f', at {where}' if where else ''}")
 
 
-def _padded(tube: Tube, size: int) -> Tube:
+def _padded(tube: Tube, rows: int, size: int) -> Tube:
     if tube.deviation is None:
         return tube
-    deviation = np.pad(tube.deviation, ((0, 0), (0, size - tube.deviation.shape[1])))
+    deviation = np.pad(tube.deviation, ((0, rows - len(tube.deviation)), (0, size - tube.deviation.shape[1])))
     return Tube(tube.centre, deviation, tube.radius, tube.spill)

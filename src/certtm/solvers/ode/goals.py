@@ -14,7 +14,7 @@ from certtm.solvers.ode.pieces import Extent
 from certtm.solvers.ode.step import Step
 
 POINT_BITS = 50  # the default accuracy of a single trajectory, relative to its size
-_HULL_SHARE = 0.02  # the default excess of a box's enclosure over the true hull
+_HULL_SHARE = 0.04  # the default excess of a box's enclosure; the true hull is at least 0.96 of the one seen
 
 
 class Shortfall(NamedTuple):

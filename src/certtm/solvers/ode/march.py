@@ -13,7 +13,9 @@ from certtm.arith.budget import Budget
 from certtm.arith.errors import InputError
 from certtm.arith.interval import Interval, around, symmetric
 from certtm.arith.precision import precision
+from certtm.models import monomials
 from certtm.models.rounding import is_ieee
+from certtm.solvers.ode.convolution import up
 from certtm.solvers.ode.problem import ELAPSED, Problem
 from certtm.solvers.ode.step import Step
 from certtm.solvers.ode.stepper import Stepper
@@ -84,6 +86,7 @@ def march(task: Task) -> Run:
         if step is None:
             run.stop = Stop.STALLED
             break
+        step = _compacted(step, len(task.box)) if step.degree else step
         run.steps.append(step)
         run.size += step.deviation.nbytes + sum(p.length() * (48 + stepper.precision // 8) + 400 for p in step.centre)
         if step.end < task.length:
@@ -95,6 +98,25 @@ def march(task: Task) -> Run:
         with precision(stepper.precision):
             run.obstacle = stepper.field.obstacle(_ahead(task.problem, run.steps[-1]))
     return run
+
+
+def _compacted(step: Step, dimension: int) -> Step:
+    """For keeping: without the high degrees and powers of s that are far below the errors gathered so far."""
+    sizes = np.add.reduceat(np.abs(step.deviation), monomials.degree_starts(dimension, step.degree), axis=2)
+    allowed = np.array([[float(error) / 16] for error in step.final_error])
+    powers, degrees = (
+        int((sizes.sum(axis=axis)[:, ::-1].cumsum(axis=1) > allowed).any(axis=0).sum()) for axis in (2, 1)
+    )
+    powers, degree = max(powers, 1), min(max(degrees - 1, 2), step.degree)
+    sizes[:, :powers, : degree + 1] = 0
+    dropped = np.where(sizes.any(axis=(1, 2)), up(sizes.sum(axis=(1, 2))), 0).tolist()
+    with precision(64):
+        bounds = [
+            tuple((e + d).upper() for e, d in zip(part, dropped, strict=True))
+            for part in (step.error, step.final_error)
+        ]
+    deviation = step.deviation[:, :powers, : monomials.count(dimension, degree)].copy()
+    return Step(step.start, step.length, step.centre, deviation, degree, *bounds)
 
 
 def _limit(run: Run, task: Task) -> Stop:

@@ -26,7 +26,7 @@ def solve_ivp(
     """Enclose every solution of the equations `rhs` from the values or ranges `initial`, over span = (start, end).
 
     At the end time each enclosure is at most `tol` wider than the true set of values. With no `tol`, a single
-    trajectory gets about 15 digits, and a box comes within 2% of its hull. An error's `partial` is the flow so far.
+    trajectory gets about 15 digits, and a box comes within 5% of its hull. An error's `partial` is the flow so far.
 
     >>> import certtm as ct
     >>> flow = ct.solve_ivp({"x": "x"}, {"x": 1}, (0, 1), tol="1e-30")

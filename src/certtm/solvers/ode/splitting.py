@@ -75,9 +75,7 @@ def _further(cover: Cover, part: Part) -> Plan:
 def _finer(cover: Cover, part: Part, miss: Shortfall) -> Plan:
     """For a part that reached the end."""
     if miss.of_set == math.inf:
-        raise cover.exhausted(
-            "a box's enclosure can be known to about 12 digits of its width, and no more", "raise tol"
-        )
+        raise cover.exhausted("a box's enclosure is limited to about 12 digits of its width", "raise tol")
     if miss.of_value:
         bits = part.bits + math.ceil(miss.of_value) + 16
         if bits > MOST_BITS:
