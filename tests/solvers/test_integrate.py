@@ -72,6 +72,7 @@ CLOSED_FORMS = [
     ("sqrt(x - x^2)", [UNIT], "1e-12", "pi/8"),
     ("sqrt(sin(x))", [(0, "pi")], "1e-12", "2*sqrt(2/pi)*gamma(3/4)^2"),
     ("sqrt(2 - x^2)", [(0, "sqrt(2)")], "1e-12", "pi/2"),
+    ("sqrt(x - x*y)", [UNIT] * 2, "1e-2", "4/9"),
     # odd sides
     ("x", [("-exp(1)", "pi")], "1e-80", "(pi^2 - exp(2))/2"),
     ("x", [("pi", "pi + 1e-60")], "1e-130", "pi*1e-60 + 1e-120/2"),
@@ -253,6 +254,7 @@ def test_ball_constant(build, true):
         ("0*log(x) + y", [BOTH, UNIT], None),
         ("y/(1/x)/(1/(x*y))", [UNIT, (1, 2)], 0),
         ("log(x)*y", [(-1, -1), UNIT], -1),
+        ("sqrt(x - x*y)", [UNIT, (0, "1 + 1e-30")], None),
         ("x*y/(x^2 + y^2)", [BOTH] * 2, 0),
         ("1/(x^2 + y^2 - 1/3)", [UNIT] * 2, None),
     ],

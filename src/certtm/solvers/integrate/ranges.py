@@ -11,6 +11,7 @@ from certtm.arith.interval import Interval, around, between, spanning
 from certtm.arith.numbers import simplest_between
 from certtm.expr.evaluation import interval_step
 from certtm.expr.graph import Expr, Op, node, number
+from certtm.expr.monotonic import enclose_by_monotonicity
 from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder
 from certtm.functions.record import Domain
@@ -82,8 +83,13 @@ def _stays_inside(argument: Expr, values: Interval, domain: Domain, box: Box, ef
 
 
 def _touches_zero(g: Expr, box: Box, effort: Effort) -> bool:
-    """Whether g = (x - z)ᵏ·h is proved not negative, for an exact zero z and an h of one sign."""
-    if len(g.names) != 1 or any(term.op is Op.NOISE for term in terms_of(g)):
+    """Whether g is proved not negative: by monotonicity, or as (x - z)ᵏ·h for an exact zero z and an h of one sign."""
+    if not g.names or any(term.op is Op.NOISE for term in terms_of(g)):
+        return False
+    if len(g.names) > 1:
+        effort.spend(50 * len(box) * len(terms_of(g)))
+        with suppress(Undecided):
+            return bool(enclose_by_monotonicity(g, box).lo >= 0)
         return False
     (name,) = g.names
     lo, hi = side = box.sides[box.names.index(name)]
