@@ -64,6 +64,9 @@ CLOSED_FORMS = [
     ("(sin(5*x)/sin(x))^2", [("-pi/2", "5*pi/2")], "1e-20", "15*pi"),
     ("cos(x)^2/(1 - sin(x))", [(0, 2)], "1e-20", "3 - cos(2)"),
     ("sin(2*x - 2)/sin(x - 1) + sin(2*pi*x)/sin(pi*x)", [(0, 5)], "1e-20", "2*sin(4) + 2*sin(1)"),
+    ("(sin(x) + 2*x*cos(x))/sqrt(x)", [UNIT], "1e-15", "2*sin(1)"),
+    ("(1 - x^2)/sqrt(1 - x^2)", [BOTH], "1e-9", "pi/2"),
+    ("x^3/x^(7/3)", [(0, 8)], "1e-9", "96/5"),
     # the edge of a domain
     ("sqrt(1 - x^2)", [BOTH], "1e-30", "pi/2"),
     ("x^(1/3)", [UNIT], "1e-15", "3/4"),
@@ -237,6 +240,8 @@ def test_ball_constant(build, true):
     [
         ("x/(1 - x)", [UNIT], 1),
         ("1/sqrt(x)", [UNIT], 0),
+        ("sin(x)/x^(3/2)", [UNIT], 0),
+        ("x/sqrt(x)", [("-1e-30", 1)], 0),
         ("log(x)", [UNIT], 0),
         ("sqrt(x)", [("-1e-30", 1)], 0),
         ("sqrt(-x^2)", [UNIT], None),

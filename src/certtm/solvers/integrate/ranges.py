@@ -12,8 +12,10 @@ from certtm.arith.numbers import simplest_between
 from certtm.expr.evaluation import interval_step
 from certtm.expr.graph import Expr, Op, node, number
 from certtm.expr.monotonic import enclose_by_monotonicity
+from certtm.expr.powers import raised
 from certtm.expr.printing import brief
 from certtm.expr.traversal import postorder
+from certtm.functions.powers import SQRT
 from certtm.functions.record import Domain
 from certtm.models.frame import Frame
 from certtm.series.zeros import leading_zeros
@@ -44,7 +46,8 @@ def ranges(formula: Expr, box: Box, defined: bool, effort: Effort) -> Ranges:
             if closed and (defined or _stays_inside(term.args[0], args[0], term.data.domain, box, effort)):
                 found[term], found.clipped = interval_step(term, [_clipped(args[0], term.data.domain)]), True
             else:
-                found[term], found.modelled = _modelled_range(term, box, effort), True
+                values = _range_over_root(term, box, defined, effort) if term.op is Op.DIV and 0 in args[0] else None
+                found[term], found.modelled = values or _modelled_range(term, box, effort), True
     return found
 
 
@@ -63,6 +66,18 @@ def _modelled_range(term: Expr, box: Box, effort: Effort) -> Interval:
         return Expander(term)(Frame(box), 6 if len(box) == 1 else 3, floats=True).range()
     except (Undecided, InputError):  # the second if a range is too vast for exact numbers
         raise Undecided(f"{brief(term)} cannot be shown to be defined and finite") from None
+
+
+def _range_over_root(quotient: Expr, box: Box, defined: bool, effort: Effort) -> Interval | None:
+    """a/gᵖ is (a/gⁿ)·gⁿ⁻ᵖ for the next integer n above p. If a/gⁿ is removable where g = 0, the limit there is 0."""
+    top, root = quotient.args
+    power = root.op is Op.CALL and (number(fmpq(1, 2)) if root.data is SQRT else root.data.exponent)
+    if isinstance(power, Expr) and power.op is Op.NUMBER and 0 < power.data < _DEEPEST_TOUCH:
+        (g,), whole = root.args, int(power.data.ceil())
+        same = top / g**whole * raised(g, whole - power)
+        with suppress(DomainError):
+            return ranges(same, box, defined, effort)[same]
+    return None
 
 
 def _clipped(values: Interval, domain: Domain) -> Interval:
