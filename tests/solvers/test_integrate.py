@@ -67,6 +67,8 @@ CLOSED_FORMS = [
     ("(sin(x) + 2*x*cos(x))/sqrt(x)", [UNIT], "1e-15", "2*sin(1)"),
     ("(1 - x^2)/sqrt(1 - x^2)", [BOTH], "1e-9", "pi/2"),
     ("x^3/x^(7/3)", [(0, 8)], "1e-9", "96/5"),
+    ("abs(x^2 - x)/x", [(0, 2)], "1e-30", "1"),
+    ("(x - x^2)/abs(x) + sin(x + 2)^2/abs(sin(x + 2))", [(-2, 0)], "1e-20", "-3 - cos(2)"),
     # the edge of a domain
     ("sqrt(1 - x^2)", [BOTH], "1e-30", "pi/2"),
     ("x^(1/3)", [UNIT], "1e-15", "3/4"),
@@ -249,6 +251,7 @@ def test_ball_constant(build, true):
         ("sqrt(sin(x))", [(0, "pi + 1e-50")], "pi"),
         ("(sin(x) + 1e-60)/x", [BOTH], 0),
         ("abs(x)/x", [BOTH], 0),
+        ("abs(x - 1/4096)/(x - 1/4096)", [UNIT], "1/4096"),
         ("cbrt(log(x))", [BOTH], None),
         ("cbrt(1/x)", [(-37, 64)], 0),
         ("tan(x)", [(1, 2)], "pi/2"),

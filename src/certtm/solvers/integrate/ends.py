@@ -1,4 +1,4 @@
-"""Irrational ends, by an exact change of variables on the last sliver of a side.
+"""The ends of a side. An irrational one is made rational by an exact change of variables on the last sliver.
 
 Nothing outside the region is evaluated, so sqrt(sin(x)) can be integrated up to pi.
 """
@@ -19,13 +19,16 @@ from certtm.expr import graph
 from certtm.expr.differentiation import partial
 from certtm.expr.evaluation import enclose
 from certtm.expr.graph import Expr, Op, number
+from certtm.expr.monotonic import enclose_by_monotonicity
 from certtm.expr.region import Region, bracket
 from certtm.expr.traversal import postorder, substitute
 from certtm.functions.elementary import COS, SIN, TAN
+from certtm.functions.powers import ABS
 from certtm.solvers.integrate.cell import Cell
 
 _SLIVER = 2**12  # so thin that a removable point at a simple rational is not inside it
 _MOST_CELLS = 100  # in several variables
+_MOST_ONE_SIDED = 4  # variables, each of which can triple the cells
 _LARGEST_ANGLE = 200
 
 Stretch = tuple[Side, Expr, Expr]  # a rational side, and the constants onto which its ends are mapped
@@ -43,7 +46,38 @@ def rational_cells(formula: Expr, region: Region) -> list[Cell]:
     parts: list[tuple[Expr, tuple[Side, ...]]] = [(formula, ())]
     for x, stretches in zip(variables, axes, strict=True):
         parts = [(_mapped(part, x, each), (*sides, each[0])) for part, sides in parts for each in stretches]
-    return [Cell(part, Box(region.names, sides)) for part, sides in parts]
+    cells = [Cell(part, Box(region.names, sides)) for part, sides in parts]
+    for axis, ends in enumerate(region.ends):
+        for end in (end.data for end in ends if end.op is Op.NUMBER):
+            cells = [piece for cell in cells for piece in _one_sided(cell, axis, end)]
+    return cells
+
+
+def _one_sided(cell: Cell, axis: int, end: fmpq) -> list[Cell]:
+    """|sin(x)|/x has a limit at 0 if that is an end. So on a sliver there, an |g| that starts from 0 becomes ±g."""
+    name, side = cell.box.names[axis], cell.box.sides[axis]
+    sizes = [term for term in postorder(*_quotients(cell.formula, name)) if term.data is ABS and term.names == {name}]
+    if not sizes or end not in side or side[0] == side[1] or len(cell.box) > _MOST_ONE_SIDED:
+        return [cell]
+    other = side[end == side[0]]
+    cut = end + max(fmpq(-1), min(other - end, fmpq(1))) / _SLIVER
+    sliver, rest = ((min(point, cut), max(point, cut)) for point in (end, other))
+    branches = {}
+    for size in sizes:
+        with suppress(DomainError), precision(128):
+            lo, hi = enclose_by_monotonicity(size.args[0], Box((name,), (sliver,)))
+            if lo.is_zero() or hi.is_zero():
+                branches[size] = size.args[0] if lo.is_zero() else -size.args[0]
+    if not branches:
+        return [cell]
+    return [
+        Cell(substitute(cell.formula, branches), cell.box.with_side(axis, *sliver)),
+        Cell(cell.formula, cell.box.with_side(axis, *rest)),
+    ]
+
+
+def _quotients(formula: Expr, name: str) -> list[Expr]:
+    return [term for term in postorder(formula) if term.op is Op.DIV and name in term.args[1].names]
 
 
 def _whole(lo: Expr, hi: Expr) -> Stretch:
@@ -77,7 +111,7 @@ def _mapped(formula: Expr, x: Expr, stretch: Stretch) -> Expr:
 
 def _marked_points(formula: Expr, x: Expr, lo: Expr, hi: Expr) -> list[Expr]:
     """Irrational points inside the side at which a quotient may be 0/0. As ends, they can be proved removable."""
-    quotients = [term for term in postorder(formula) if term.op is Op.DIV and x.data in term.args[1].names]
+    quotients = _quotients(formula, x.data)
     if not quotients:
         return []
     side = bracket(lo, 128)[1], bracket(hi, 128)[0]
