@@ -16,10 +16,10 @@ from mpmath import mp
 import certtm as ct
 from certtm import derivative, fixpoint, integral
 from certtm.arith.budget import Budget
-from certtm.arith.errors import Undecided
 from certtm.arith.precision import precision
 from certtm.expr.region import as_region
 from certtm.functions.table import FUNCTIONS
+from certtm.series import errors
 from certtm.series.domain import absorb, lift
 from certtm.series.errors import pinched_terms
 from certtm.series.guesses import Tied
@@ -322,23 +322,30 @@ def test_rounding_is_not_taken_for_divergence():
 
 
 MEAN = integral(ct.exp(x + y), x) / x
-RULES = {  # each case rests on one rule that no other test needs
-    "range of an integral": (ct.exp(integral(ct.cos(x), x)), "exp(sin(x))", {"x": (0, 1)}, 0),
-    "derivative across an integral": (derivative(integral(ct.sin(x + 5 * y), x), y), "5*(sin(x + 5*y) - sin(5*y))"),
-    "derivative across a divisor": (derivative(MEAN, y), "exp(y)*expm1(x)/x"),
-    "derivative along a divisor": (derivative(MEAN, x), "exp(y)*(exp(x)/x - expm1(x)/x^2)"),
-}
+RULES = [
+    (ct.exp(integral(ct.cos(x), x)), "exp(sin(x))"),
+    (derivative(integral(ct.sin(x + 5 * y), x), y), "5*(sin(x + 5*y) - sin(5*y))"),
+    (derivative(MEAN, y), "exp(y)*expm1(x)/x"),
+    (derivative("expm1(x)/x", x), "exp(x)/x - expm1(x)/x^2"),
+    (derivative("exp(x*y)/(2 - x - y)", x), "exp(x*y)*(y + 1/(2 - x - y))/(2 - x - y)"),
+    (integral(ct.exp(x + y), x) * ct.sin(y) / y, "exp(y)*expm1(x)*sin(y)/y"),
+    (fixpoint(lambda u: y + integral(ct.exp(-u), x)), "log(exp(y) + x)"),
+]
 
 
-@pytest.mark.parametrize("case", RULES)
-def test_rule_alone(case):
-    f, truth, box, order = (*RULES[case], {"x": ("-1/2", "1/3"), "y": ("-1/5", "1/2")}, 2)[:4]
-    try:
-        radius, error = audit(f, truth, box, order, DOMAINS[1])
-    except Undecided as refusal:
-        assert "along" in case and "do not vanish with its divisor" in str(refusal)
-    else:
-        assert radius < 5 * error
+@pytest.mark.parametrize(("f", "truth"), RULES, ids=str)
+def test_rules_alone(monkeypatch, f, truth):
+    # With no orders to spare, the errors are the rules' own, and not mostly known terms.
+    monkeypatch.setattr(errors, "_GUARD", 0)
+    monkeypatch.setattr(errors, "_SHARPENING_WORK", 0)
+    for order in range(4):
+        radius, error = audit(f, truth, {"x": ("-1/50", "1/3"), "y": ("-1/70", "1/2")}, order, DOMAINS[1])
+        assert radius < 20 * error
+
+
+def test_check_that_errors_vanish_with_their_divisor():
+    with pytest.raises(ct.DomainError, match="do not vanish"):
+        terms_of(derivative(MEAN, x), {"x": (0, 1), "y": (0, 1)}, 2)
 
 
 def test_check_of_a_guess_is_strict_at_both_ends():
