@@ -214,6 +214,14 @@ def test_integrals_and_solutions_go_beyond_the_reach_of_their_series(formula, te
     assert_sharp(text, {"x": (lo, hi)}, 6, formula=formula)
 
 
+def test_a_solution_has_a_value_at_one_far_point():
+    assert_encloses(ct.model("fixpoint(u = integral(1 - u^2, x))", {"x": 2}, order=0).range(), "tanh(2)", 1e-12)
+
+
+def test_a_model_is_kept_when_its_numbers_are_too_large_for_subdivision():
+    assert ct.Interval(0, 1) in ct.model("x^1000000000", {"x": (-1, 1)}, order=2).remainder
+
+
 def test_a_solution_does_not_go_past_a_pole():
     with pytest.raises(ct.FixpointError):
         ct.model("fixpoint(u = 1 + integral(u^2, x))", {"x": (0, "1.01")}, order=4)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 from math import comb
 
-from flint import arb
+from flint import arb, fmpq
 
 from certtm.arith.balls import ONE, ZERO
 from certtm.arith.box import Box, Side
@@ -31,6 +31,9 @@ from certtm.models.univariate import Univariate
 
 # Models a quotient whose divisor may vanish, or raises.
 Canceller = Callable[["Expansion", Expr], UnitModel]
+
+_OPAQUE = frozenset({Op.VARIABLE, Op.DERIVATIVE, Op.INTEGRAL, Op.UNKNOWN})  # not enclosed through their arguments
+_MOST_EMBEDDED = 1_000_000  # coefficients, in the copies of one-variable models that are kept
 
 
 @lru_cache(maxsize=64)
@@ -111,12 +114,15 @@ class Expansion:
             return model
         if axis is not None:  # noise, which is in no variable of its own
             return self._from_terms(axis, {}).within(model.range())
-        if term not in self._embedded:
-            own = self._axes[next(iter(term.names))]
-            before, after = (0,) * own, (0,) * (dimension - own - 1)
-            terms = {before + index + after: value for index, value in model.polynomial.terms().items()}
-            self._embedded[term] = self._from_terms(None, terms).widened(model.radius, model.contact)
-        return self._embedded[term]
+        embedded = self._embedded.get(term) or self._in_all_variables(model, self._axes[next(iter(term.names))])
+        if len(self._embedded) * comb(dimension + self.order, dimension) < _MOST_EMBEDDED:
+            self._embedded[term] = embedded
+        return embedded
+
+    def _in_all_variables(self, model: UnitModel, axis: int) -> UnitModel:
+        before, after = (0,) * axis, (0,) * (self.frame.dimension - axis - 1)
+        terms = {before + index + after: value for index, value in model.polynomial.terms().items()}
+        return self._from_terms(None, terms).widened(model.radius, model.contact)
 
     def _step(self, term: Expr) -> UnitModel:
         op, axis = term.op, self._axis(term)
@@ -128,12 +134,7 @@ class Expansion:
             return self._from_terms(None, {}).within(term.data)
         a, b = term.args[0], term.args[-1]
         if (a.fixed or b.fixed) and op in (Op.ADD, Op.SUB, Op.MUL):
-            number, other = (
-                (self._constants[a], self._like(b, axis)) if a.fixed else (self._constants[b], self._like(a, axis))
-            )
-            if op is Op.MUL:
-                return other.scaled(number)
-            return other.plus(number) if op is Op.ADD else (-other).plus(number) if a.fixed else other.plus(-number)
+            return self._with_constant(op, a, b, axis)
         first = self._like(a, axis)
         match op:
             case Op.ADD:
@@ -153,6 +154,15 @@ class Expansion:
             case Op.MIN | Op.MAX:
                 return self._extreme(term, first, self._like(b, axis))
         raise Undecided(f"{brief(term)} is not elementary")
+
+    def _with_constant(self, op: Op, a: Expr, b: Expr, axis: int | None) -> UnitModel:
+        """A sum, difference or product with one constant operand, which needs no polynomial of its own."""
+        number, other = self._constants[a if a.fixed else b], self._like(b if a.fixed else a, axis)
+        if op is Op.MUL:
+            return other.scaled(number)
+        if op is Op.ADD:
+            return other.plus(number)
+        return (-other).plus(number) if a.fixed else other.plus(-number)
 
     def _quotient(self, term: Expr, top: UnitModel, axis: int | None) -> UnitModel:
         divisor = term.args[1]
@@ -238,10 +248,6 @@ class Expansion:
         return found if modelled.lo <= rounded.lo and rounded.hi <= modelled.hi else rounded.intersection(modelled)
 
 
-_OPAQUE = frozenset({Op.VARIABLE, Op.DERIVATIVE, Op.INTEGRAL, Op.UNKNOWN})
-_UNNAMED = Frame(Box(("",), ((-ONE.fmpq(), ONE.fmpq()),)))
-
-
 def _read(formula: Expr, argument: UnitModel, values: Interval) -> UnitModel:
     return read_on_models(formula, {X: argument}, {X: values})
 
@@ -250,7 +256,7 @@ def read_on_models(formula: Expr, given: Mapping[Expr, UnitModel], values: Mappi
     """A formula whose variables are themselves models, all of one shape, with values in these intervals."""
     shape = next(iter(given.values()))
     dimension = shape.polynomial.dimension
-    cube = Frame(Box(("",) * dimension, _UNNAMED.box.sides * dimension))
+    cube = Frame(Box(("",) * dimension, [(fmpq(-1), fmpq(1))] * dimension))
     expansion = Expansion(cube, shape.order, type(shape.polynomial), given)
     expansion._sides = shape.sides
     expansion._natural.update(values)

@@ -18,6 +18,7 @@ from certtm.expr.evaluation import enclose
 from certtm.expr.graph import Expr, Op
 from certtm.expr.horner import horner
 from certtm.expr.printing import brief
+from certtm.expr.traversal import closure
 from certtm.models.coefficients import displacements
 from certtm.models.frame import Frame
 from certtm.models.kernels import affordable_order, ball_kernel
@@ -53,7 +54,7 @@ def by_cells(
         if known is None or budget.spent():
             raise BudgetError(str(error), best) from None
         return best or known
-    except (DomainError, FixpointError):
+    except (DomainError, FixpointError, InputError):  # the last for numbers too large to write exactly
         if known is None:
             raise
         return known  # which has proved that the formula is defined
@@ -68,7 +69,7 @@ def by_marching(formula: Expr, frame: Frame, order: int, bits: int, budget: Budg
     """For integrals and fixpoints in one variable that start at one point; None for others, or if a step fails."""
     name, centre, side = frame.box.names[0], frame.centre[0], frame.box.sides[0]
     start = starts(formula).get(name)
-    if start is None or frame.dimension > 1:
+    if start is None or frame.dimension > 1 or _is_uncertain(formula):
         return None
     with suppress(Undecided, FixpointError, CausalityError):  # an implicit equation is not causal away from its start
         if start != centre:
@@ -78,8 +79,16 @@ def by_marching(formula: Expr, frame: Frame, order: int, bits: int, budget: Budg
         error = formula - _as_formula(head, frame)
         values = [march.range(error, centre, end) for end in side if end != centre]
         with precision(bits):
-            return TaylorModel.from_unit(frame, head, reduce(Interval.hull, values)) if values else None
+            values = values or [Expander(error, budget)(frame, order).range()]  # the box is a point
+            return TaylorModel.from_unit(frame, head, reduce(Interval.hull, values))
     return None
+
+
+def _is_uncertain(formula: Expr) -> bool:
+    """Whether it has a fixpoint and a wide constant, whose width each step would multiply."""
+    terms = closure(formula)
+    wide = any(term.op is Op.BALL and term.data.width > _COARSEST for term in terms)
+    return wide and any(term.op is Op.UNKNOWN for term in terms)
 
 
 def _by_search(expander: Expander, frame: Frame, order: int, bits: int, budget: Budget) -> TaylorModel:
