@@ -5,6 +5,7 @@ replaced by a polynomial and a small error, which is a claim in one variable, an
 """
 
 from collections.abc import Callable
+from math import lcm
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -62,8 +63,10 @@ class Recentred:
                 forms[term] = _ring_step(term, [forms[arg] for arg in term.args])
         if len(forms[self._terms[-1]]) > _MOST_TERMS:
             raise Undecided("too many terms")
-        terms = {tuple(map(int, powers)): number(value) for powers, value in forms[self._terms[-1]].terms()}
-        return horner(terms, [subtract(leaf, number(centres.get(leaf, 0))) for leaf in leaves])
+        # One denominator for all, since `field` multiplies together those that differ.
+        scale = lcm(*(int(value.q) for value in forms[self._terms[-1]].coeffs()))
+        terms = {tuple(map(int, powers)): number(value * scale) for powers, value in forms[self._terms[-1]].terms()}
+        return horner(terms, [subtract(leaf, number(centres.get(leaf, 0))) for leaf in leaves]) / scale
 
     def script(self, closing: Closing) -> list[str]:
         """Tactics that turn the original goal into `goal`."""
