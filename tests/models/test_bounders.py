@@ -138,6 +138,13 @@ def test_economisation_pays_for_what_it_drops():
     assert economised(form.mid, form.order, 0, Place.cube(6), 1e-9) is None
 
 
+def test_a_ray_is_monotone_only_if_it_is_for_every_choice_in_the_balls():
+    blurred = Univariate.from_terms(1, 2, {(1,): arb(0, 1) + 0.125, (2,): arb(1)})
+    assert polynomial_range(blurred, [Interval(0, 1)]).lo <= -(0.875**2) / 4
+    dipping = Univariate.from_terms(1, 4, {(1,): arb(1), (2,): arb(-3), (3,): arb(2.125), (4,): arb(0.125)})
+    assert polynomial_range(dipping, [Interval(0, 1)]).lo <= dipping([arb(0.6875)]) < 0
+
+
 def test_a_cutoff_ends_the_search_early():
     p = enclosed(BallPolynomial, well(random.Random(5), 3)[0])
     assert -1 <= lowest(p, cutoff=arb(-1)).lower < -1e-9

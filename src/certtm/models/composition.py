@@ -184,7 +184,8 @@ def _of_polynomial(function: Function, p: UnitModel, values: Interval, read: Rea
 
 @lru_cache(maxsize=256)
 def _identity(function: Function) -> Expr:
-    return parse(function.identity or "")
+    """For tanh, one that takes a single exponential, where the record's takes four."""
+    return parse("1 - 2/(exp(2*x) + 1)" if function is TANH else function.identity or "")
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from certtm.arith.balls import ONE, ZERO
 from certtm.arith.box import Box, Side
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, between
-from certtm.arith.limits import check_expansion
+from certtm.arith.limits import MAX_POLYNOMIAL_BITS, check_expansion
 from certtm.arith.precision import working_precision
 from certtm.expr.differentiation import X
 from certtm.expr.evaluation import as_interval, enclose_exactly, exact_step
@@ -41,6 +41,12 @@ def _program(root: Expr) -> list[Expr]:
     return postorder(root, leaf=lambda term: term.fixed)
 
 
+@lru_cache(maxsize=1024)
+def _constant(term: Expr, bits: int) -> Side | Interval:
+    """`bits` is the working precision, as part of the key."""
+    return enclose_exactly(term, Box((), ()))
+
+
 class Expansion:
     """The models of subterms in one frame, at one order and the working precision.
 
@@ -57,7 +63,7 @@ class Expansion:
         cancel: Canceller | None = None,
     ) -> None:
         self.frame, self.order, self.kernel, self._cancel = frame, order, kernel, cancel
-        self._sides = frame.sides()
+        self._sides, self._terms = frame.sides(), comb(frame.dimension + order, order)
         self._axes = {name: axis for axis, name in enumerate(frame.box.names)}
         self._models = dict(given or {})
         self._embedded: dict[Expr, UnitModel] = {}
@@ -76,7 +82,7 @@ class Expansion:
     def _evaluated(self, root: Expr) -> Expr:
         models = self._models
         program = postorder(root, leaf=lambda t: t.fixed or t in models) if models else _program(root)
-        if len(program) > 200 or self.order > 8:
+        if len(program) * self._terms * (working_precision() + 128) > MAX_POLYNOMIAL_BITS:  # else it is plainly small
             self._check_size(program)
         for term in program:
             if term.fixed:
@@ -115,7 +121,7 @@ class Expansion:
         if axis is not None:  # noise, which is in no variable of its own
             return self._from_terms(axis, {}).within(model.range())
         embedded = self._embedded.get(term) or self._in_all_variables(model, self._axes[next(iter(term.names))])
-        if len(self._embedded) * comb(dimension + self.order, dimension) < _MOST_EMBEDDED:
+        if len(self._embedded) * self._terms < _MOST_EMBEDDED:
             self._embedded[term] = embedded
         return embedded
 
@@ -229,7 +235,7 @@ class Expansion:
             if term in natural:
                 continue
             if term.fixed:
-                natural[term] = enclose_exactly(term, Box((), ()))
+                natural[term] = _constant(term, working_precision())
             elif term.op is Op.VARIABLE and term.data in self._axes:
                 natural[term] = box.sides[self._axes[term.data]]
             else:

@@ -94,9 +94,14 @@ def common_part(boxes: Sequence[Sides | None]) -> Sides | None:
     return common if len(present) == len(boxes) and all(lo <= hi for lo, hi in common) else None
 
 
-def descend(root: Cell, *, atol: float, rtol: float, peak: float, enough: float, work: float) -> Descent:
-    """Refine until the bound reaches `enough`, or is within max(atol, rtol·(peak - value)) of the least value seen."""
-    heap, best, spent = [root], root, 0.0
+def descend(
+    root: Cell, *, atol: float, rtol: float, peak: float, enough: float, work: float, places: bool = False
+) -> Descent:
+    """Refine until the bound reaches `enough`, or is within max(atol, rtol·(peak - value)) of the least value seen.
+
+    Without `places`, which `hull` needs, each leaf is said to lie anywhere in the root.
+    """
+    heap, best, spent, whole = [root], root, 0.0, root.place()
     leaves = []
 
     def goal() -> float:
@@ -113,6 +118,6 @@ def descend(root: Cell, *, atol: float, rtol: float, peak: float, enough: float,
             if part.lower < needed:
                 heappush(heap, part)
             else:  # the goal only falls, so its coefficients can be let go
-                leaves.append((part.lower, part.place()))
-    leaves += [(cell.lower, cell.place()) for cell in heap]
+                leaves.append((part.lower, part.place() if places else whole))
+    leaves += [(cell.lower, cell.place() if places else whole) for cell in heap]
     return Descent(min(lower for lower, _ in leaves), best, spent, leaves)

@@ -1,5 +1,6 @@
 """The range in one variable, worked outward from the origin: re-expanding would fill in the zeros of a tail."""
 
+import numpy as np
 from flint import arb, arb_poly
 
 from certtm.arith.balls import ONE, UNIT, ZERO, finite, power
@@ -8,6 +9,7 @@ from certtm.models.ranges.chords import Ray
 from certtm.models.ranges.descent import Place, descend
 from certtm.models.ranges.normalised import Normalised, leading_zeros, normalised, slack
 from certtm.models.ranges.taylor_cell import COARSE, mirrored
+from certtm.models.rounding import UP
 from certtm.models.univariate import Univariate
 
 
@@ -32,9 +34,22 @@ def line_range(p: Univariate, side: Interval, rtol: float, atol: arb, work: floa
         if not tolerance / form.scale >= COARSE:
             return None
         for ray in [form, form._replace(mid=mirrored(form.mid))] if is_symmetric else [form]:
+            if _is_monotone(ray, zeros + 1):
+                continue
             lo = _lowered(lo, ray, tolerance, work / 4)
             hi = _lowered(hi.neg(exact=True), ray.negated(), tolerance, work / 4).neg(exact=True)
     return between(lo, hi)
+
+
+def _is_monotone(form: Normalised, start: int) -> bool:
+    """On [0, 1], for a polynomial that moves from degree `start` on.
+
+    By Abel's summation, its derivative over a power of t is an average of the partial sums of its coefficients.
+    """
+    degrees = np.arange(start, len(form.mid), dtype=np.float64)
+    sums = (form.mid[start:] * degrees).cumsum()
+    doubt = float(form.radii[start:] @ degrees) * UP + form.order * slack(form.order + 8)
+    return bool(sums.min() > doubt if sums[0] > 0 else sums.max() < -doubt)
 
 
 def _lowered(bound: arb, form: Normalised, tolerance: arb, work: float) -> arb:

@@ -125,6 +125,7 @@ class Search:
             peak=peak,
             enough=enough + blur + slack(16),
             work=self._work if piece.settled else self._work / 2,
+            places=not piece.settled,
         )
         self._work -= descent.spent + root.cost
         piece.lower = max(piece.lower, form.below(descent.lower - blur - slack(0)))

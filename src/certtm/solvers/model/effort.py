@@ -1,6 +1,7 @@
 """How far and how finely to expand. Nothing here bears on soundness: every attempt gives a valid model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 from flint import arb
@@ -35,7 +36,7 @@ class Attempt:
     def total(self) -> arb:
         return (self.width + 2 * self.radius + 2 * self.blur).upper()
 
-    @property
+    @cached_property
     def faint(self) -> bool:
         """Whether the tail may be all rounding. The formula may be an identity, or its terms may cancel heavily."""
         return not self.smooth if self.width.is_zero() else not self.width > 16 * self.tail.blur()
