@@ -56,6 +56,7 @@ FIXPOINTS = [
     ("integral(p/(1 + (p*h)^2), x, s)", "atan(p*h)"),
     ("integral(integral(p^2*cos(p*h), x, s), x, s)", "1 - cos(p*h)"),
 ]
+_EDGES = ["sqrt(u)", "asin(2*u - 1)", "acos(u)", "acosh(2 - u)", "(1 - u)^1.5", "sqrt(u*(1 - u))", "u^(1/pi)"]
 _CONSTANTS = {"pi": 3.2, "0.1": 0.1, "sqrt(2)": 1.5, "1e-20": 1e-20, "1000": 1000, "0": 0, "1": 1}
 
 
@@ -115,7 +116,11 @@ class Formulas:
     def __init__(self, draw, box, *, wild=False, kinks=False, removable=False, derivatives=False, starts=None):
         self._draw, self._sides, self._wild, self._starts = draw, sides_of(box), wild, starts
         self._makers = [self._call, self._sum, self._product, self._call, self._power, self._quotient, self._shared]
-        self._makers += [self._kink] * (2 * kinks) + [self._removable] * removable + [self._derivative] * derivatives
+        self._makers += (
+            [self._kink, self._kink, self._edge] * kinks
+            + [self._removable] * removable
+            + [self._derivative] * derivatives
+        )
         self._makers += [self._closed_form, self._manufactured] * (2 * (starts is not None))
 
     def pick(self, options):
@@ -202,6 +207,13 @@ class Formulas:
         a, b = self._pair(size)
         template = self.pick(["abs(a - b)", "min(a, b)", "max(a, b)", "abs(a)", "sqrt(abs(a))", "cbrt(a)"])
         return joined(template, -(a.size + b.size + 1), a.size + b.size + 1, a=a, b=b)
+
+    def _edge(self, _):
+        """A function that reaches the very end of its domain at an end of the box."""
+        name = self.pick(list(self._sides))
+        lo, hi = self._sides[name]
+        share = f"(({name} - ({lo}))/({hi - lo}))"
+        return joined(self.pick(_EDGES), -2, 3.2, u=Term(share, share, 0, 1))
 
     def _offset(self, name, origin):
         """A multiple of the distance from `origin` that is at most 1/2 in size."""

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from hypothesis import HealthCheck, Phase, Verbosity, given, seed, settings
+from hypothesis.internal.conjecture import providers
 from hypothesis.strategies import SearchStrategy
 
 import certtm as ct
@@ -19,6 +20,12 @@ TIMEOUT = 4  # seconds for a call that should succeed
 BRIEF_TIMEOUT = 0.2  # for one that need not
 _SHRINKING_SECONDS = 10
 _HANG_SECONDS = 30  # of processor time on one example
+
+
+# Hypothesis seasons its examples with the constants of whatever local modules are loaded, and has no setting against
+# it. A seed would then mean other examples after any edit to certtm, a planted fault included.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
 
 
 class Refused(Exception):
@@ -77,7 +84,7 @@ def run(check, examples, start, known=frozenset()):
         database=None,
         deadline=None,
         derandomize=False,
-        phases=[Phase.generate, Phase.shrink],
+        phases=[phase for phase in settings().phases if phase in (Phase.generate, Phase.shrink)],
         report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
         verbosity=Verbosity.quiet,

@@ -45,13 +45,14 @@ def main():
         for name, tally in zip(names, pool.map(work, names), strict=True):
             print(_row(name, tally, f"{CHECKS[name].refusals:.0%}"), flush=True)
             total.add(tally)
-            problems += [f"FAULT in {name}:\n{fault}" for fault in dict.fromkeys(tally.faults)]
+            for fault in dict.fromkeys(tally.faults):
+                print(f"FAULT in {name}:\n{fault}", file=sys.stderr, flush=True)
             if tally.refuses_too_often(CHECKS[name]):
                 problems.append(f"TOO MANY REFUSALS in {name}: {tally.refusals_text(max(3, options.refusals))}")
             elif options.refusals and tally.refused:
                 notes.append(f"Refusals in {name}: {tally.refusals_text(options.refusals)}")
     print(_row("all", total, ""), *notes, *problems, sep="\n\n")
-    return bool(problems)
+    return int(bool(problems or total.faults))
 
 
 def _row(name, tally, allowed):

@@ -36,6 +36,10 @@ class Undefined(Exception):
     """The formula certainly has no value at the point."""
 
 
+class Pole(Undefined):
+    """A division by exactly zero, or gamma at a pole."""
+
+
 class Unsure(Exception):
     """The oracle cannot tell. The point is left out."""
 
@@ -73,16 +77,30 @@ def value(text, point):
     return real(exact_value(text, point))
 
 
+def is_singular(text, point):
+    """Whether the formula meets a pole or a 0/0 at the point, or may."""
+    try:
+        _evaluate(_tree(text), point)
+    except (Pole, Unsure):
+        return True
+    except Undefined:
+        pass
+    return False
+
+
 def coefficient(text, point, powers):
     """The Taylor coefficient of the monomial with these powers."""
     return _derivative(lambda at: value(text, at), point, powers) / prod(map(factorial, powers.values()))
 
 
 def _derivative(function, point, powers):
-    """By central differences. Their step h leaves an error of order h², and costs 1/h in precision per order."""
+    """By central differences. Their step h leaves an error of order h², and costs 1/h in precision per order.
+
+    Three more orders are allowed for, since the function may itself cancel next to a removable point.
+    """
     bits = mp.prec // 2 + 20
     step = Fraction(1, 2**bits)
-    with mp.workprec(mp.prec + 40 + bits * sum(powers.values())):
+    with mp.workprec(mp.prec + 40 + bits * (sum(powers.values()) + 3)):
         total = 0
         for picks in itertools.product(*(range(n + 1) for n in powers.values())):
             moved, weight = dict(point), 1
@@ -139,8 +157,8 @@ def _side(x, edge):
 def _divide(a, b):
     if _side(b, 0) == 0:
         if isinstance(a, Fraction) and a != 0:
-            raise Undefined("a pole")
-        raise _Indeterminate if abs(a) < 2.0**-100 else Undefined("a pole")
+            raise Pole
+        raise _Indeterminate if abs(a) < 2.0**-100 else Pole
     return _combine(operator.truediv, a, b)
 
 
@@ -168,7 +186,7 @@ def _call(name, x, other=None):
     if name in _REACH and abs(x) > _REACH[name]:
         raise Unsure
     if name == "gamma" and x <= 0 and _side(x, round(float(x))) == 0:
-        raise Undefined(name)
+        raise Pole
     result = FUNCTIONS[name](real(x))
     if isinstance(result, mpmath.mpc) or not mpmath.isfinite(result):  # x was rounded onto or past an edge
         raise Unsure

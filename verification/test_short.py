@@ -12,7 +12,7 @@ import certtm as ct
 from verification import oracle
 from verification.checks import CHECKS
 from verification.formulas import WINDOWS
-from verification.harness import Check, run
+from verification.harness import Check, Refused, run
 from verification.judging import audit, require_value
 
 
@@ -20,9 +20,11 @@ from verification.judging import audit, require_value
 def test_check(name):
     check = CHECKS[name]
     tally = run(check, check.short, name)
-    assert not tally.faults, tally.faults[0]
-    assert len(tally.examples) >= check.short / 2
-    assert not tally.refuses_too_often(check), tally.refusals_text()
+    # Only a wrong result is an AssertionError, which is what the planted faults must bring about.
+    if tally.faults:
+        raise (RuntimeError if "Traceback" in tally.faults[0] else AssertionError)(tally.faults[0])
+    if tally.refuses_too_often(check) or len(tally.examples) < check.short / 2:
+        raise Refused(f"of {len(tally.examples)} examples: {tally.refusals_text()}")
 
 
 @pytest.mark.parametrize("template", WINDOWS)
@@ -86,4 +88,4 @@ def test_the_checks_use_public_names_alone():
                 modules = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
                 assert not any(module.startswith("certtm.") for module in modules), path
             if isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):
-                assert ast.unparse(node.value) == "self", f"{path} uses {node.attr}"
+                assert ast.unparse(node.value) in ("self", "providers"), f"{path} uses {node.attr}"

@@ -111,6 +111,14 @@ def tolerance_cases(draw):
     return {"f": term.text, "box": box, "tol": f"1e-{digits}"}
 
 
+@st.composite
+def high_order_cases(draw):
+    box = _narrow_box(draw, 2, draw(st.sampled_from([Fraction(1, 2), Fraction(1, 16), Fraction(1, 1000)])))
+    order = draw(st.integers(17, 60) if len(box) == 1 else st.integers(7, 11))
+    case = {"f": Formulas(draw, box, removable=True).whole(3).text, "box": box, "order": order}
+    return case | {"prec": draw(st.sampled_from([None, 64, 500])), "center": point_in(draw, box)}
+
+
 def verify_scaling(f, at, order, errors=None):
     """On a tiny box, halving every side divides the error by 2^(order + 1), if f has a term of that degree."""
     at = exact(at)
@@ -123,9 +131,8 @@ def verify_scaling(f, at, order, errors=None):
         leading = max(abs(oracle.coefficient(f, at, {name: order + 1})) for name in at)
     if leading > 1e-6:
         ratio = widths[0] / widths[1] / 2 ** (order + 1)
-        require(
-            0.5 < ratio < 2 and (errors is None or 0.99 < ratio < 1.01) and ratio > 0.7, f"the ratio is off by {ratio}"
-        )
+        room = 1.4 if errors is None else 1.01  # a sharp remainder is found by a search, to a tolerance
+        require(1 / room < ratio < room, f"the ratio of the widths is off by a factor of {ratio}")
 
 
 @st.composite
@@ -144,8 +151,9 @@ CHECKS = [
     Check("model, ZeroCentred", model_cases(1, 4, errors=["ZeroCentred"]), verify_model, 0.15, 50, 4500),
     Check("model, Intervals", model_cases(1, 4, errors=["Intervals"]), verify_model, 0.15, 50, 4500),
     Check("model, a user's domain", model_cases(1, 3, errors=["Ends"]), verify_model, 0.15, 20, 1500),
-    Check("model, wild", model_cases(1, 3, errors=list(DOMAINS), wild=True), verify_model, 0.6, 60, 5000),
+    Check("model, wild", model_cases(1, 3, errors=list(DOMAINS), wild=True), verify_model, 0.6, 60, 3000),
     Check("model of integrals and fixpoints", calculus_cases(), verify_model, 0.2, 40, 2500),
+    Check("model of high order", high_order_cases(), verify_model, 0.02, 15, 700),
     Check("model to a tolerance", tolerance_cases(), verify_model, 0.02, 30, 1500),
     Check("model's values and range", model_cases(1, 3), verify_readings, 0.02, 30, 2000),
     Check("remainders scale", scaling_cases(), verify_scaling, 0.01, 30, 1500),

@@ -8,8 +8,8 @@ from mpmath import mp
 import certtm as ct
 from verification.boxes import small_rationals
 from verification.formulas import Formulas, filled, fitted
-from verification.harness import TIMEOUT, Check
-from verification.judging import Audit, confirm, ends, inside, require_value, require_width, samples, shown
+from verification.harness import BRIEF_TIMEOUT, TIMEOUT, Check
+from verification.judging import Audit, confirm, ends, inside, require, require_value, require_width, samples, shown
 from verification.oracle import real, value
 
 # Rates, and the solution after a time h from (x, y), for |h| <= 1, x and y in [1/4, 3/4], and a constant |k| <= 1.
@@ -31,6 +31,13 @@ _FLOWS = [
             "y": "y*cos(k*h*(x^2 + y^2)) - x*sin(k*h*(x^2 + y^2))",
         },
     ),
+]
+_ENDINGS = [
+    ("x^2/k", "k/(1 - t)"),
+    ("-k^2/(2*x)", "k*sqrt(1 - t)"),
+    ("exp(x - k)", "k - log(1 - t)"),
+    ("k + 0*log(1 - t)", "k*t"),
+    ("k + 0*sqrt(-x)", "k*(t - 1)"),
 ]
 _LENGTHS = st.sampled_from([Fraction(h) for h in ["1", "-1", "1/3", "-1/10", "1e-20"]])
 _SHARES = (Fraction(0), Fraction(3, 7), Fraction(1))
@@ -193,7 +200,28 @@ def random_ode_cases(draw):
     return {"rhs": _random_rates(draw, names, span), "initial": initial, "span": span, "start": start}
 
 
+def verify_blow_up(rate, solution, start, end):
+    """The solution from x = start ends at t = 1. No flow may get there, and the partial one must be true."""
+    try:
+        flow = ct.solve_ivp({"x": rate}, {"x": start}, (0, end), timeout=5 * BRIEF_TIMEOUT)
+    except (ct.FixpointError, ct.DomainError, ct.BudgetError) as error:
+        flow = error.partial
+    if flow is not None:
+        require(flow.span[1] < 1, f"the flow reaches t = {flow.span[1]}")
+        for time in (flow.span[1] / 2, flow.span[1]):
+            require_value(flow(time)["x"], solution, {"t": time})
+
+
+@st.composite
+def blow_up_cases(draw):
+    rate, solution = draw(st.sampled_from(_ENDINGS))
+    k = f"({Fraction(draw(st.integers(1, 30)), 7)})"
+    case = {"rate": filled(rate, k=k), "solution": filled(solution, k=k), "start": filled(solution, k=k, t="0")}
+    return case | {"end": draw(st.sampled_from(["1", "1 + 1e-12", "1.5", "100"]))}
+
+
 CHECKS = [
+    Check("solve_ivp, solutions that end", blow_up_cases(), verify_blow_up, 0, 4, 50),
     Check("solve_ivp, closed flows", closed_flow_cases(), verify_flow, 0.02, 20, 500),
     Check("solve_ivp, manufactured", manufactured_cases(), verify_trajectory, 0.02, 20, 900),
     Check("solve_ivp, random", random_ode_cases(), verify_random_ode, 0.02, 12, 400),

@@ -1,5 +1,6 @@
 """`bound` and `prove`, against samples and against extremes planted where no sample would fall."""
 
+import itertools
 from contextlib import suppress
 from fractions import Fraction
 
@@ -9,6 +10,7 @@ from mpmath import mp
 
 import certtm as ct
 from verification.boxes import any_sides, boxes, exact, plain_sides, point_in
+from verification.checks.models import around_start
 from verification.formulas import Formulas, filled, fitted
 from verification.harness import BRIEF_TIMEOUT, TIMEOUT, Check, Refused
 from verification.judging import confirm, inside, require, require_value, require_width, samples, shown, sides_of
@@ -16,6 +18,11 @@ from verification.oracle import Undefined, Unsure, exact_value, value
 
 _SIDES = st.one_of(plain_sides, plain_sides, any_sides)
 _RELATIONS = {"<=": (1, False), ">=": (-1, False), "<": (1, True), ">": (-1, True)}
+_FORMS = [
+    *("a^2 + k*a*b + b^2", "a^2 + b^2 + k*c^3", "(a - b)^2*(k + a)", "a*b*k", "(a - b)*k", "a^3 - b^3 + k*(a - b)"),
+    *("abs(a) + abs(b) - k*abs(a + b)", "max(a, b) - k*(a + b)/2", "k*min(a, b) - a", "a^2 + b^4 + k*c^2*b"),
+    *("1 - cos(a) + k*b^2", "exp(a) - 1 - k*a + sin(b)^2", "(a + b)^3*k", "a^2/(1 + b^2) + k*b^2", "a^2 + b^2 + k"),
+]
 
 
 def _slack(inequality):
@@ -53,6 +60,13 @@ def _around(point, box):
     for name, (lo, hi) in sides_of(box).items():
         for step in (Fraction(sign, 16**k) for k in (1, 3) for sign in (1, -1)):
             yield point | {name: point[name] + (hi - lo) * step}
+
+
+def _neighbours(point):
+    """The point, and others close to it and very close to it, along the axes and the diagonals."""
+    yield point
+    for *steps, scale in itertools.product(*[(-1, 0, 1)] * len(point), (5, 60)):
+        yield {name: x + Fraction(step, 2**scale) for (name, x), step in zip(point.items(), steps, strict=True)}
 
 
 def verify_bound(f, box, truth=None, given=(), planted=(), timeout=TIMEOUT, **options):
@@ -129,7 +143,8 @@ def verify_prove(claim, box, given=(), planted=(), true=None, timeout=TIMEOUT):
     require(true is None or verdict.proved == true, f"the verdict is {verdict}")
     slack, _ = _slack(claim)
     if verdict.proved:
-        for point in _allowed([*samples(box), *map(exact, planted)], box, given):
+        near = [point for centre in planted for point in _neighbours(exact(centre))]
+        for point in _allowed([*samples(box), *near], box, given):
             confirm(lambda point=point: 0 * value(slack, point), 200, f"proved, but at {shown(point)}")
             require(_holds(claim, point) is not False, f"proved, but false at {shown(point)}")
     else:
@@ -171,7 +186,40 @@ def touching_cases(draw):
     return {"claim": claim, "box": box, "planted": [point], "true": sign > 0 or (sign == 0 and not strict)}
 
 
+@st.composite
+def algebraic_cases(draw):
+    """Squares, factors and hypotheses that settle a claim by its form, and the same a little off, which must not."""
+    box = draw(boxes(2, 3, plain_sides))
+    point = point_in(draw, box)
+    offsets = {letter: f"({name} - ({point[name]}))" for letter, name in zip("abc", [*box, "x"], strict=False)}
+    parts = offsets | {"k": f"({draw(st.sampled_from(['1', '2', '2.001', '-2', '-1', '0', '1e-12', '-1e-12']))})"}
+    given = draw(st.sampled_from([[], [], ["a >= b"], ["a + b > 0"], ["a*b >= 0"], ["a^2 + b^2 <= 1/4", "a > 0"]]))
+    claim = f"{draw(st.sampled_from(_FORMS))} {draw(st.sampled_from(['>=', '>=', '>']))} 0"
+    case = {"claim": filled(claim, **parts), "box": box, "given": [filled(each, **parts) for each in given]}
+    return case | {"planted": [point], "timeout": BRIEF_TIMEOUT}
+
+
+@st.composite
+def guarded_cases(draw):
+    """A formula that is defined just where the hypothesis holds, or not quite."""
+    box = draw(boxes(1, 2, plain_sides))
+    slack, _ = _slack(_hypotheses(draw, box)[0])
+    guarded = draw(st.sampled_from(["sqrt(g)", "g^1.5", "sqrt(g + 1e-9)", "log(g + 1/100)", "sqrt(g - 1/100)"]))
+    f = f"{filled(guarded, g=f'({slack})')} + {fitted(Formulas(draw, box).term(1), -2, 2).text}"
+    return {"f": f, "box": box, "given": [f"{slack} >= 0"], "tol": "1e-2", "timeout": 5 * BRIEF_TIMEOUT}
+
+
+@st.composite
+def calculus_cases(draw):
+    box, start = around_start(draw, 1)
+    term = fitted(Formulas(draw, box, starts=start).whole(1), -100, 100)
+    return {"f": term.text, "truth": term.truth, "box": box, "tol": f"1e-{draw(st.integers(1, 12))}"}
+
+
 CHECKS = [
+    Check("bound, defined only where given", guarded_cases(), verify_bound, 0.35, 15, 400),
+    Check("bound of integrals and fixpoints", calculus_cases(), verify_bound, 0.1, 10, 300),
+    Check("prove, by algebra", algebraic_cases(), verify_prove, 0.3, 40, 1500),
     Check("bound", bound_cases(), verify_bound, 0.03, 50, 3000),
     Check("bound, wild", bound_cases(wild=True), verify_bound, 0.6, 30, 1500),
     Check("bound, given", bound_cases(given=True), verify_bound, 0.05, 25, 1000),

@@ -12,9 +12,25 @@ import certtm as ct
 from verification import oracle
 from verification.boxes import any_sides, boxes, exact, point_in, precisions, small_rationals
 from verification.checks.models import around_start
-from verification.formulas import Formulas
+from verification.formulas import Formulas, filled
 from verification.harness import Check
 from verification.judging import bits_to_resolve, confirm, ends, excess, require, require_enclosed, width
+
+_SIMPLE = ["2", "(1/2)", "(-1)", "(-1/2)", "(-8)", "12", "sqrt(2)", "(-sqrt(3)/2)", "(-sqrt(3))", "log(2)", "exp(1)"]
+_IDENTITIES = [
+    *("sin(a)^2 + cos(b)^2", "sin(a)*cos(b)", "sin(a) + sin(b)", "cos(a) - cos(b)", "tan(a)*tan(b)", "sin(a)/cos(b)"),
+    *("asin(sin(a))/pi", "acos(cos(a))/pi", "atan(tan(a))/pi", "(atan(a) + atan(1/b))/pi", "(asin(a) + acos(b))/pi"),
+    *("sqrt(a^2) - b", "sqrt(a^2)/b", "cbrt(a^3)/b", "cbrt(a)*cbrt(b)^2", "(a^2)^1.5/b^3", "abs(a)/b", "min(a, b)/a"),
+    *("log(exp(a)) - b", "exp(log(a^2)/2)/b", "log(a^2) - 2*log(abs(b))", "exp(a)*exp(-b)", "log2(a^2) - log2(b^2)"),
+    *("cosh(a)^2 - sinh(b)^2", "asinh(sinh(a)) - b", "acosh(cosh(a))/b", "atanh(tanh(a))/b", "expm1(a) - exp(b)"),
+    *(
+        "erf(a) + erfc(b)",
+        "gamma(a)/gamma(b)",
+        "airy_ai(a)/airy_ai(b)",
+        "airy_ai(a)/airy_bi(b)",
+        "(a^2)^b/abs(a)^(2*b)",
+    ),
+]
 
 
 def verify_series(f, at, powers, prec=None, truth=None, pole=0):
@@ -38,6 +54,16 @@ def verify_series(f, at, powers, prec=None, truth=None, pole=0):
     if not pole:
         confirm(lambda: 0 * oracle.value(truth or f, exact(at)), 200, "at the point itself")
     return ball
+
+
+def verify_wild_series(f, at, **case):
+    """At a pole there may be a Laurent series, of which differences say nothing."""
+    with mp.workprec(300):
+        singular = oracle.is_singular(f, exact(at))
+    if singular:
+        ct.series(f, at=at, prec=case["prec"]).coefficient(**case["powers"])
+    else:
+        verify_series(f, at, **case)
 
 
 def verify_tame_series(**case):
@@ -109,9 +135,28 @@ partition_cases = st.fixed_dictionaries(
     }
 )
 
+
+def verify_constant(c):
+    """What is found to be exactly rational, and so can cancel a pole or close a proof, must be so."""
+    expansion = ct.series(f"{c} + x")
+    require_enclosed(expansion[0], lambda: oracle.value(c, {}), c)
+    if (rational := expansion.rational()) is not None:
+        confirm(lambda: abs(oracle.value(c, {}) - oracle.real(rational)) - 2.0**-250, 400, f"{c} is not {rational}")
+
+
+@st.composite
+def constant_cases(draw):
+    """Few ingredients, so that identities, and near misses of them, are common."""
+    angle = f"({draw(st.integers(-25, 25))}*pi/{draw(st.sampled_from([2, 3, 4, 6, 12]))})"
+    a = draw(st.sampled_from([angle, angle, *_SIMPLE]))
+    b = draw(st.sampled_from([a, f"(-{a})", f"(2*{a})", f"({a} + 1e-90)", *_SIMPLE[:3]]))
+    return {"c": filled(draw(st.sampled_from(_IDENTITIES)), a=a, b=b)}
+
+
 CHECKS = [
+    Check("series, exact constants", constant_cases(), verify_constant, 0.5, 80, 2500),
     Check("series", series_cases(), verify_tame_series, 0.01, 120, 14000),
-    Check("series, wild", series_cases(wild=True), verify_series, 0.5, 80, 8000),
+    Check("series, wild", series_cases(wild=True), verify_wild_series, 0.5, 80, 8000),
     Check("series of integrals and fixpoints", series_cases(calculus=True), verify_tame_series, 0.01, 50, 4000),
     Check("series by partitions", partition_cases, verify_partitions, 0, 50, 5000),
 ]

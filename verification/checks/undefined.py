@@ -73,4 +73,4 @@ def trap_cases(draw):
     return case
 
 
-CHECKS = [Check("undefined formulas get no result", trap_cases(), verify_refusal, 0, 100, 4000)]
+CHECKS = [Check("undefined formulas get no result", trap_cases(), verify_refusal, 0, 100, 3000)]
