@@ -172,7 +172,8 @@ class _Search:
                     failure = error
                     if best is not None:
                         return best
-                    stop = self.layers.work > _MOST_WORK or not self.network.unknowns
+                    # The more variables, the more the next order would cost.
+                    stop = self.layers.work * len(self.network.names) > _MOST_WORK or not self.network.unknowns
                     if pieces > 1 and (top >= most or stop or self._diverges(top)):
                         break
                     if pieces > 1 and self._converged(top):  # then no higher order moves the ranges
