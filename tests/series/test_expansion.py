@@ -207,6 +207,11 @@ def test_a_definition_that_cycles_or_climbs_is_refused(body):
         ct.series(ct.fixpoint(body)).terms(3)
 
 
+def test_an_implicit_equation_says_where_it_can_be_expanded():
+    with pytest.raises(ct.CausalityError, match="choose a centre"):
+        ct.series(ct.fixpoint(lambda u: x * ct.exp(-u)), at=1)
+
+
 def test_an_integral_expands_at_its_lower_limit_only():
     logarithm = ct.integral(1 / x, x, start=2)
     assert lower_limits(logarithm) == {"x": 2} and ct.series(logarithm).point == {"x": 2}

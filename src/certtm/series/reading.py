@@ -80,9 +80,12 @@ class Reading:
         for earlier in waiting[-1:] if len(self.names) == 1 else waiting:
             if (key + guards - earlier) & guards == guards:
                 need = "itself" if key == earlier else f"that of {self._monomial(key)}, and so on upward"
+                advice = "solve the equation for its highest derivative, and integrate"
+                if key == 0:
+                    advice += ", or choose a centre where its value is explicit, as that of u = x*exp(-u) is at x = 0"
                 raise CausalityError(
                     f"{brief(unknown.term)} is not causal: its coefficient of {self._monomial(earlier)} depends on "
-                    f"{need}; solve the equation for its highest derivative, and integrate"
+                    f"{need}; {advice}"
                 )
         waiting.append(key)
 
