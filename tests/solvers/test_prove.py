@@ -147,3 +147,11 @@ def test_a_verdict_keeps_its_question_and_has_no_truth_value():
         bool(verdict)
     with pytest.raises(ct.InputError, match="no inequality"):
         ct.prove([], line(0, 1))
+
+
+@pytest.mark.parametrize(
+    ("box", "hypothesis"),
+    [(line(0, "sqrt(2)^2"), "x >= 2"), (line("pi/pi", 3), "x <= 1"), (line(0, "pi/pi"), "x >= 1")],
+)
+def test_a_hypothesis_that_holds_only_at_an_inexact_end_is_not_vacuous(box, hypothesis):
+    assert not ct.prove("x < 0", box, given=hypothesis, timeout=0.2).proved

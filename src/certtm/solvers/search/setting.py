@@ -148,10 +148,12 @@ def _absorbed(fact: Condition, ends: dict[str, tuple[End, End]], algebra: Algebr
     if relation is None:
         return False
     (factor, limit), (lo, hi) = relation, ends[name]
-    old, sign = (lo, 1) if factor > 0 else (hi, -1)
+    old, other, sign = (lo, hi, 1) if factor > 0 else (hi, lo, -1)
     if sign * limit < sign * old.outer:
         return True
-    if sign * limit < sign * old.inner:
+    # Next to an irrational end, the rationals do not tell on which side of it the limit is.
+    next_to_other = other.inner != other.outer and sign * other.inner <= sign * limit <= sign * other.outer
+    if sign * limit < sign * old.inner or next_to_other:
         return False
     new = End(number(limit), fact.strict or (old.open and old.outer == limit), limit, limit)
     ends[name] = (new, hi) if factor > 0 else (lo, new)
