@@ -190,6 +190,7 @@ def test_a_tolerance_out_of_reach_raises_with_the_best_model():
         ("integral(1/x, x, 1)", "log(x)", 2, 3),
         ("integral(1/(1 + x^2), x)", "atan(x)", 0, 2),
         ("derivative(gamma(x), x, 1)/gamma(x) - derivative(log(gamma(x)), x) + exp(x)", "exp(x)", 1, 2),
+        ("fixpoint(u = 1 + x*u^2)", "2/(1 + sqrt(1 - 4*x))", 0, "0.1"),
         ("integral(exp(-x^2), x)/x", "sqrt(pi)/2*erf(x)/x", -1, 1),
         ("fixpoint(s = integral(c, x), c = 1 - integral(s, x))/x", "sin(x)/x", -1, 2),
         ("derivative(sin(x)/x, x)", "(x*cos(x) - sin(x))/x^2", -1, 1),

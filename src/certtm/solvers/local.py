@@ -8,7 +8,7 @@ from flint import arb, fmpq
 from certtm.arith.balls import ZERO
 from certtm.arith.box import Box
 from certtm.arith.budget import Budget
-from certtm.arith.errors import FixpointError, InputError, Undecided
+from certtm.arith.errors import CausalityError, FixpointError, InputError, Undecided
 from certtm.arith.precision import working_precision
 from certtm.expr.graph import Expr, Op
 from certtm.expr.reading import exact_number
@@ -88,7 +88,14 @@ class Expander:
         return primitive.resized(order).moved(whole, frame)
 
     def _solution(self, leaf: Expr, frame: Frame, order: int) -> UnitModel:
-        point = frame.box.named(frame.centre) | lower_limits(leaf)
+        """From the series about the start of its integrals, and the centre in other variables."""
+        starts = lower_limits(leaf)
+        try:
+            return self._solution_at(frame.box.named(frame.centre) | starts, leaf, frame, order)
+        except CausalityError:  # u = x·exp(-u) determines its coefficients only at the origin
+            return self._solution_at(dict.fromkeys(frame.box.names, 0) | starts, leaf, frame, order)
+
+    def _solution_at(self, point: Mapping[str, object], leaf: Expr, frame: Frame, order: int) -> UnitModel:
         key = (leaf, *point.items(), working_precision())
         if key not in self._series:
             self._series[key] = series(leaf, at=point, prec=working_precision())
