@@ -132,9 +132,9 @@ def test_economisation_bounds_a_tail_in_many_variables(kernel):
 
 def test_economisation_pays_for_what_it_drops():
     u = ring(6).gens()
-    form = normalised(enclosed(FloatPolynomial, sum(x - x**9 / 9 + x**10 for x in u) - 12 * sum(u)))
+    form = normalised(enclosed(FloatPolynomial, sum(x**9 + x for x in u)))
     cell = economised(form.mid, form.order, 0, Place.cube(6), 0.5)
-    assert -80 < form.below(cell.lower) <= 6 * (fmpq(8, 9) + 1 - 12)
+    assert -15 < form.below(cell.lower) <= -12
     assert economised(form.mid, form.order, 0, Place.cube(6), 1e-9) is None
 
 

@@ -97,6 +97,14 @@ def test_a_defect_along_rays_is_needed_in_full(text, inner, monkeypatch):
         assert check(text.format(inner), {"x": (-1, 1), "y": (-1, 1)}, order) < 1e-2
 
 
+@pytest.mark.parametrize("inner", ["x/2", "x*y/2"])
+def test_the_defect_of_a_power_is_magnified_by_its_growth(inner, monkeypatch):
+    monkeypatch.setattr(rays, "is_loose", lambda model: model.contact > model.order)
+    ranks = itertools.count()
+    monkeypatch.setattr(composition, "_RADIUS", lambda model: -next(ranks))
+    assert check(f"(1 + {inner})^(-15/2)", {name: (-1, 1) for name in "xy" if name in inner}, 2) < 1e7
+
+
 def test_a_divisor_with_a_vast_range_only_makes_the_cell_too_wide():
     with precision(60), pytest.raises(ct.DomainError):
         Expander(ct.parse("1/(exp(x^2) - 2)"))(Frame(as_region({"x": (0, 10**9)}).outer()), 4)
