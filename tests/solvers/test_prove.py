@@ -155,3 +155,9 @@ def test_a_verdict_keeps_its_question_and_has_no_truth_value():
 )
 def test_a_hypothesis_that_holds_only_at_an_inexact_end_is_not_vacuous(box, hypothesis):
     assert not ct.prove("x < 0", box, given=hypothesis, timeout=0.2).proved
+
+
+@pytest.mark.parametrize("start", ["1 - exp(-1e6)", "cos(1e-3000)"])
+def test_a_side_too_thin_to_resolve_is_not_one_point(start):
+    assert not ct.prove(f"x <= {start}", line(start, 1), timeout=0.2).proved
+    assert ct.prove("x < 1", line(start, 1)).counterexample == {"x": 1}

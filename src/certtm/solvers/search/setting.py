@@ -91,7 +91,9 @@ def setting_of(region: Region, given: Claim, bits: int) -> Setting:
     """Hypotheses that bound one variable become ends. Rationals are within about 2^-bits of a side's width."""
     ends = {name: _side(*side, bits) for name, side in zip(region.names, region.ends, strict=True)}
     pinned = {
-        variable(name): lo.constant for name, (lo, hi) in ends.items() if lo.inner == hi.inner and lo.inner != lo.outer
+        variable(name): lo.constant
+        for name, (lo, hi) in ends.items()
+        if lo.constant is hi.constant and lo.outer != hi.outer
     }
     facts = [Condition(substitute(subtract(i.greater, i.lesser), pinned), i.strict) for i in given.inequalities]
     conditions = []
@@ -119,7 +121,7 @@ def _side(lo: Expr, hi: Expr, bits: int) -> tuple[End, End]:
     if b > c:  # one irrational point, for which a rational next to it stands in as a witness
         if lo is not hi and not _equal(lo, hi):
             raise InputError(f"cannot tell whether {lo} is below {hi}; for a single point, give one number")
-        b = c = (a + b) / 2
+        return End(lo, False, a, (a + b) / 2), End(lo, False, b, (a + b) / 2)
     return End(lo, False, a, b), End(hi, False, d, c)
 
 
