@@ -161,3 +161,8 @@ def test_a_hypothesis_that_holds_only_at_an_inexact_end_is_not_vacuous(box, hypo
 def test_a_side_too_thin_to_resolve_is_not_one_point(start):
     assert not ct.prove(f"x <= {start}", line(start, 1), timeout=0.2).proved
     assert ct.prove("x < 1", line(start, 1)).counterexample == {"x": 1}
+
+
+@pytest.mark.parametrize("minus_one", ["sin(x)/x - sin(2*x)/x", "1 - sin(2*x*y + 2*x)/sin(x*y + x)"])
+def test_removable_quotients_on_a_face_are_not_taken_for_equal(minus_one):
+    assert not ct.prove(f"({minus_one})*y^3*(1e-9 - y) >= 0", {"x": 0, "y": (0, 1)}, timeout=0.5).proved

@@ -63,6 +63,9 @@ def test_a_cells_bound_counts_the_remainder_and_the_hypothesis(order, bits):
         ("x^2 + y^2 - x*y - x^3", {"x": ("-0.8", "0.8"), "y": ("-0.8", "0.8")}, False),
         ("x^2 + y^2 - 2.1*x*y", {"x": (-1, 1), "y": (-1, 1)}, False),
         ("x^2 + y^2 - x*y + 1e-80*x", {"x": (-1, 1), "y": (-1, 1)}, False),
+        ("y*(sin(x)/x - sin(2*x)/x)", {"x": 0, "y": (0, 1)}, False),
+        ("y*(1 - sin(2*x*y)/sin(x*y))", {"x": 0, "y": (0, 1)}, False),
+        ("1 - sin(x*y)/(x*y)", {"x": 2, "y": (0, "0.5")}, True),
     ],
 )
 def test_a_contact_closes_a_cell_only_if_the_claim_holds_on_all_of_it(f, box, closed):
@@ -76,6 +79,7 @@ def test_a_contact_closes_a_cell_only_if_the_claim_holds_on_all_of_it(f, box, cl
     [
         ("x/(1 + x) - 1 + 1/(x + 1)", False, True),
         ("x - x", True, False),
+        ("x*(0/0) - x*(0/0)", False, False),
         ("x^2 + y^2 + 1 - x*y - x - y", False, True),
         ("x^2 + y^2 + 0.99 - x*y - x - y", False, False),
         ("x*y", False, False),

@@ -35,7 +35,7 @@ class Algebra:
         self._known: dict[Any, int] = {}
         self._forms: dict[Expr, Quotient] = {}
         for term in terms if len(terms) <= _MOST_NODES else ():
-            if all(arg in self._forms for arg in term.args):
+            if all(arg in self._forms for arg in term.args) and not self._over_zero(term):
                 form = (self._expanded(term) if term.op in _RING else None) or self._atom(term)
                 if form is not None:
                     self._forms[term] = form
@@ -79,6 +79,10 @@ class Algebra:
             matrix[j][i] += value / 2
         return matrix
 
+    def _over_zero(self, term: Expr) -> bool:
+        """Such a quotient is no atom: two limits that both became 0/0 by a substitution need not be equal."""
+        return term.op is Op.DIV and self._forms[term.args[1]][0].is_zero()
+
     def _polynomial(self, term: Expr) -> fmpq_mpoly | None:
         form = self._forms.get(term)
         return form[0] if form is not None and form[1].is_one() else None
@@ -114,7 +118,7 @@ class Algebra:
         if term.op is Op.MUL:
             return _product(a, b, c, d)
         if term.op is Op.DIV:
-            return None if c.is_zero() else _product(a, b, d, c)
+            return _product(a, b, d, c)
         c = c if term.op is Op.ADD else -c
         if b == d:
             return a + c, b

@@ -24,6 +24,7 @@ from certtm.series.zeros import is_exactly_zero, leading_zeros
 from certtm.solvers.local import Expander
 from certtm.solvers.search import kinks
 from certtm.solvers.search.algebra import Algebra, semidefinite
+from certtm.solvers.search.cutting import ordinary
 from certtm.solvers.search.setting import Setting, variable
 
 _HIGHEST_CONTACT = 64
@@ -44,6 +45,8 @@ class Closer:
 
     def _holds(self, formula: Expr, box: Box) -> bool:
         points = {variable(name): number(lo) for name, (lo, hi) in zip(box, box.sides, strict=True) if lo == hi}
+        if not _keeps_its_quotients(formula, box):
+            return False
         formula = substitute(formula, points)
         axes = [axis for axis, name in enumerate(box.names) if name in formula.names]
         box = Box([box.names[axis] for axis in axes], [box.sides[axis] for axis in axes])
@@ -101,6 +104,14 @@ class Closer:
         """Whether a strict hypothesis fails at the contact."""
         strict = [fact.formula for fact in self._setting.facts if fact.strict]
         return any(is_exactly_zero(substitute(formula, {variable(name): contact})) for formula in strict)
+
+
+def _keeps_its_quotients(formula: Expr, box: Box) -> bool:
+    """False if a divisor may vanish on all of a face. Fixing its variables would then lose the quotient's limit."""
+    fixed = {name for name, (lo, hi) in zip(box, box.sides, strict=True) if lo == hi}
+    divisors = [term.args[1] for term in postorder(formula) if term.op is Op.DIV and term.args[1].names & fixed]
+    point = dict(zip(box.names, map(number, ordinary(box)), strict=True))
+    return not any(_may_vanish(divisor, point) for divisor in divisors)
 
 
 def _simple_irrationals(lo: fmpq, hi: fmpq) -> list[Expr]:
