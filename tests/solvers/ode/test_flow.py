@@ -163,3 +163,16 @@ STEP = ("pieces", 0, "steps", 1)
 def test_damaged_states_are_refused(box, path, replacement):
     with pytest.raises(ct.InputError):
         ct.Flow.from_state(damaged(box.state(), path, replacement))
+
+
+def test_a_partial_flow_from_an_irrational_time_is_restored():
+    with pytest.raises(ct.FixpointError) as caught:
+        ct.solve_ivp({"x": "x^2"}, {"x": 1}, ("pi", 5))
+    flow = ct.Flow.from_state(caught.value.partial.state())
+    assert_encloses(flow(4)["x"], "1/(pi-3)", "1e-15")
+    assert flow(flow.span[1])["x"].lo > 10**10
+
+
+def test_the_start_is_the_initial_set():
+    state = ct.solve_ivp({"y": "v", "v": "t*y"}, {"y": "0.355", "v": ("-0.26", "-0.25")}, (0, -2))(0)
+    assert_encloses(state["y"], "0.355", "1e-17")

@@ -1,5 +1,7 @@
 """Steps are theorems even when they are made badly: with few bits and a low degree, the remainders carry the proof."""
 
+from fractions import Fraction
+
 import mpmath
 import numpy as np
 import pytest
@@ -13,9 +15,9 @@ from certtm.arith.precision import precision
 from certtm.models import monomials
 from certtm.solvers.ode import control
 from certtm.solvers.ode.convolution import convolution
-from certtm.solvers.ode.march import Task, march
+from certtm.solvers.ode.march import Task, _compacted, march
 from certtm.solvers.ode.problem import read_problem
-from certtm.solvers.ode.step import Trial
+from certtm.solvers.ode.step import Step, Trial
 from certtm.solvers.ode.stepper import Stepper
 from certtm.solvers.ode.tube import Truncation, Tube
 from certtm.solvers.ode.variation import Variation
@@ -134,3 +136,39 @@ def test_wrapping_grows_slowly_and_loses_nothing():
         turned = turned @ rotation[0]
     assert (exact <= errors.extent()).all() and (errors.extent() <= 2 * exact).all()
     assert errors.generators.shape[2] < 200
+
+
+def test_moving_a_zonotope_pays_for_cut_terms_and_rounding():
+    one_plus_u = np.ones((2, 1, 1))
+    assert 4 <= Zonotope(one_plus_u, 0, 1).moved(one_plus_u, convolution(1, 1), np.zeros(1)).extent()[0] < 4.001
+    # The terms cancel, so the rounding of the product is far above its value.
+    generators = np.array([[[0.3], [1e-20], [0.1]]])
+    matrix = np.array([[[0.1, -1, -0.3]] * 3])
+    assert 1e-17 < Zonotope(generators, 0, 1).moved(matrix, convolution(0, 0), np.zeros(3)).extent()[0] < 1e-15
+
+
+def test_rounding_the_next_state_is_an_error():
+    problem = read_problem({"x": 1}, {"x": 1}, (0, 1), None, "t")
+    stepper, length = Stepper(problem, problem.box(), fmpq(1), 50, 0), fmpq(1, 2**200)
+    with precision(64), np.errstate(all="ignore"):
+        tubes, cut = [Tube(arb_poly([1, arb(length)]))], Truncation(8, 40, convolution(0, 0))
+        _, after, _ = Trial(stepper.field, stepper.state, length, tubes, cut).certified(np.array([[2.0]]), 6, 0)
+        assert after.centre == [1] and length <= after.bounds(after.errors.extent())[0] < 1e-15
+
+
+def test_an_exact_start_takes_on_the_errors_of_other_variables():
+    problem = read_problem({"x": "y", "y": 0}, {"x": 0, "y": "1/3"}, (0, 1), None, "t")
+    stepper = Stepper(problem, problem.box(), fmpq(1), 50, 0)
+    y = stepper.state.centre[1]
+    with precision(256), np.errstate(all="ignore"):
+        tubes, cut = [Tube(arb_poly([0, y])), Tube(arb_poly([y]))], Truncation(8, 40, convolution(0, 0))
+        step, _, _ = Trial(stepper.field, stepper.state, fmpq(1), tubes, cut).certified(np.full((2, 2), 4.0), 6, 0)
+    with mp.workprec(300):
+        assert abs(real(y) - real(Fraction(1, 3))) <= real(step.final_error[0]) < 1e-25
+
+
+def test_terms_dropped_for_storage_join_the_error():
+    deviation = np.array([[[0, 1, 1, 2.0**-10], [0, 2.0**-10, 0, 0]]])
+    step = _compacted(Step(fmpq(0), fmpq(1), (arb_poly([0]),), deviation, 3, (arb(2),), (arb(1),)), 1)
+    assert step.deviation.tolist() == [[[0, 1, 1]]] and step.degree == 2
+    assert 2 + 2.0**-9 <= step.error[0] < 2.002 and 1 + 2.0**-9 <= step.final_error[0] < 1.002

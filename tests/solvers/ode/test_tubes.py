@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from flint import arb, arb_poly, fmpq
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from mpmath import mp
 
@@ -66,8 +66,11 @@ def assert_models(tube, point, true, width, degree=DEGREE):
     assert abs(value - true) <= error <= width
 
 
-@examples
-@given(seeds, points, st.sampled_from([0, 0.01]), st.sampled_from([(4, 10), (2, 10), (4, 3), (2, 3), (4, 1)]))
+@pytest.mark.parametrize("used", [(4, 10), (2, 10), (4, 3), (2, 3), (4, 1)])
+@pytest.mark.parametrize("error", [0, 0.01])
+@settings(examples, max_examples=4)
+@given(seed=seeds, point=points)
+@example(seed=1, point=(1, 1, 1))
 def test_products_hold_cut_terms_errors_and_rounding(seed, point, error, used):
     rng = np.random.default_rng(seed)
     a, b = (random_tube(rng, error=error, used=used) for _ in range(2))
@@ -120,6 +123,13 @@ def test_functions(name, seed, point, error, bits):
     result = a.through(FUNCTIONS.get(name, RECIPROCAL), Truncation(3, bits, convolution(2, DEGREE)))
     true = oracle.FUNCTIONS.get(name, lambda x: 1 / x)(highest(a, point))
     assert_models(result, point, true, 0.4 if bits == 4 else 0.15 if error else 0.02)
+
+
+def test_the_outer_remainder_of_a_set_that_does_not_move():
+    deviation = np.zeros((4, 10))
+    deviation[0, 1] = 0.25
+    result = Tube(arb_poly([0]), deviation).through(FUNCTIONS["exp"], Truncation(3, 3, convolution(2, DEGREE)))
+    assert_models(result, (0, 1, 1), mpmath.exp(0.25), 0.01)
 
 
 def test_a_function_is_refused_where_only_the_error_leaves_its_domain():

@@ -59,7 +59,7 @@ def read(state: Any) -> tuple[Heading, list[Piece]]:
     pieces = [_piece(piece, ranges, len(names)) for piece in _part(state, "pieces", list)]
     _require(bool(pieces) and clock.direction != 0, "no piece or no direction")
     lo, hi = clock.elapsed(end, 64)
-    _require(lo >= 0 and hi <= min(piece.reach for piece in pieces), "steps that do not reach the end time")
+    _require(hi >= 0 and lo <= min(piece.reach for piece in pieces), "steps that do not reach the end time")
     return Heading(clock, end, names, len(variables), constants), pieces
 
 
