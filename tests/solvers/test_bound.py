@@ -247,3 +247,10 @@ def test_the_range_of_an_error_is_sharp_relative_to_its_width():
     top = f"exp(1/4) - ({TAYLOR.replace('x', '(1/4)')})"
     assert_encloses(found, 1, f"1.006*({top})")
     assert_encloses(found, f"1 + {top}", 1)
+
+
+@pytest.mark.parametrize(("sign", "side"), [(1, ("0.5 + 1e-16", "0.5 + 1e-10")), (-1, ("0.5 - 1e-10", "0.5 - 1e-16"))])
+def test_the_minimiser_on_a_face_is_not_that_on_the_nearest_face_in_floats(sign, side):
+    t = f"({sign}*(x - 0.5))"
+    found = ct.bound(f"1e13*{t} + (y - 1e11*{t})^4 - y + 1e11*{t}", {"x": side, "y": (0, 2)}, "1e-25")
+    assert_encloses(found.minimum, "1e-3 - 3/4/cbrt(4)", "1e-25")

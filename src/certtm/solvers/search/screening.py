@@ -13,7 +13,7 @@ _TRIAL_POINTS = 64
 
 
 class Screening:
-    """Inspects cells inside the box `root`. A float strictly inside `core` is strictly inside the region.
+    """Inspects cells inside the box `root`. The region's ends lie between those of `root` and those of `core`.
 
     `cells` are the same or faces of them, `lower` is +inf for one that can go, and `urge` weighs the cut of each side.
     """
@@ -23,7 +23,8 @@ class Screening:
         problem = best.problem
         # A clamp from a hypothesis puts a kink just where the multipliers need a slope.
         formula = problem.formula if problem.conditions else problem.confined
-        whole = problem.tape.on(cells)
+        # A face of `root` stands for the region's own face, where the least value may be at another point.
+        whole = problem.tape.on(np.array((np.minimum(cells[0], core[1]), np.maximum(cells[1], core[0]))))
         f = self._f = whole.read(formula, best.sign, gradient=True)
         natural = whole.read(problem.confined, best.sign, trusting=True)
         self._gs = [whole.read(each.formula, gradient=True) for each in problem.conditions]

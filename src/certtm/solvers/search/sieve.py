@@ -4,6 +4,7 @@
 """
 
 import copy
+from collections.abc import Iterable
 
 import numpy as np
 from flint import arb, fmpq
@@ -13,7 +14,7 @@ from certtm.arith.box import Box, Point, Side
 from certtm.arith.interval import spanning
 from certtm.arith.precision import precision
 from certtm.expr.differentiation import partial
-from certtm.expr.graph import Expr
+from certtm.expr.graph import Expr, Op
 from certtm.solvers.search import batch
 from certtm.solvers.search.batch import Floats, Mask
 from certtm.solvers.search.curvature import second_order
@@ -44,13 +45,23 @@ def _float_sides(box: Box) -> Floats:
         return np.array([spanning(*side).floats() for side in box.sides]).reshape(-1, 2).T[:, :, None]
 
 
+def _inward(sides: Iterable[tuple[End, End]]) -> Floats:
+    """(2, variables, 1): each end, excluded or not, rounded inward. Those of a very thin side may cross."""
+
+    def floats(end: End) -> tuple[float, float]:
+        x = end.outer if end.constant.op is Op.NUMBER else end.inner
+        return spanning(x, x).floats()
+
+    with precision(64):
+        return np.array([(floats(lo)[1], floats(hi)[0]) for lo, hi in sides]).T[:, :, None]
+
+
 class Sieve:
     """The cells that may hold a point better than the incumbent's, as arrays with one cell in each last index."""
 
     def __init__(self, problem: Problem) -> None:
         self._root = self._cells = _float_sides(problem.outer)
-        # A float strictly between these is strictly inside the region.
-        self._core = np.nextafter(_float_sides(problem.inner), -batch.ENTIRE[:, :, None])
+        self._core = _inward(problem.setting.ends.values())
         self._lower = np.array([-np.inf])
         self._urge = (self._root[1] > self._root[0]) * 1.0  # to cut each side; all 0 if floats can do no more
         self._rounds = 0
@@ -179,7 +190,7 @@ class Sieve:
 def _onto_side(a: fmpq, b: fmpq, ends: tuple[End, End]) -> Side:
     """[a, b] moved into the region's side, and reaching its inner part so that it holds the true end.
 
-    A face that was rounded outward may move: it was chosen by monotonicity on a cell that holds its new place.
+    A face that was rounded outward may move: every test of it was made on a cell that holds its new place.
     """
     lo, hi = ends
     return min(max(a, lo.outer), hi.inner), max(min(b, hi.outer), lo.inner)
