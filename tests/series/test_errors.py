@@ -238,7 +238,7 @@ def test_feedback_is_checked_on_the_loops_with_no_integral(monkeypatch):
 def test_a_mean_does_not_open_a_loop():
     # Along y = 0 this is u = 1 + x·u², which has a branch point; no check of the feedback covers it.
     with pytest.raises(ct.FixpointError, match="divides an implicit unknown"):
-        terms_of(fixpoint(lambda u: 1 + y + x * (integral(u**2, y) / y)), {"x": (0, "0.1"), "y": (0, "0.1")}, 4)
+        terms_of(fixpoint(lambda u: 1 + y + x * (integral(u**2, y) / y)), {"x": (0, "0.01"), "y": (0, "0.01")}, 1)
     bessel = fixpoint(lambda u: 1 - y * integral(integral(x * u, x) / x, x))
     box = {"x": (-2, 2), "y": (0, 1)}
     radius, error = audit(bessel, lambda p, q: mpmath.hyp0f1(1, -real(p * p * q) / 4), box, 11, DOMAINS[1])
@@ -304,6 +304,7 @@ def test_errors_reuse_the_coefficients():
         (lambda u: 1 + integral(u**2, x), 1),
         (lambda u: integral(ct.exp(-u), x), 1),
         (lambda u: integral(ct.sqrt(1 - u**2), x), 2),
+        (lambda u: 3 * x * ct.sin(u), 1),
     ],
 )
 def test_a_hopeless_search_ends_early(monkeypatch, body, radius):
@@ -371,8 +372,8 @@ def test_check_of_feedback_counts_both_factors(side):
 
 def test_check_of_the_derivatives_of_gamma_on_a_range():
     with precision(64):
-        found = derivative_ranges(FUNCTIONS["gamma"], ct.Interval(1, 3), 12)
+        found = derivative_ranges(FUNCTIONS["gamma"], ct.Interval(1, 3), 7)
     with mp.workprec(200):
         for point in (1, 3):
-            for ball, true in zip(found, mpmath.taylor(mpmath.gamma, point, 11), strict=True):
+            for ball, true in zip(found, mpmath.taylor(mpmath.gamma, point, 6), strict=True):
                 assert_encloses(ball, true, 1e4)

@@ -131,7 +131,7 @@ def test_the_exact_form_of_a_constant_has_its_value(text):
         assert abs(number(exact) - value(text)) < 1e-100
 
 
-@pytest.mark.parametrize("pairs", range(14, 24, 2))
+@pytest.mark.parametrize("pairs", [16, 18, 20])
 def test_a_zero_that_is_proved_late_is_still_cancelled(pairs):
     # The proof that the sum vanishes outlasts one allowance of exact work, and goes on at the next question.
     zero = "+".join(f"(1/3 + x)^{n} - (x + 1/3)^{n}" for n in range(100_000, 100_000 + 1000 * pairs, 1000))

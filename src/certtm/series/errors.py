@@ -140,20 +140,23 @@ class _Search:
             top = cut or self.first + (pieces // 4 if len(self.network.names) == 1 else 0)
             tails = Tails(self.layers, top, pieces)
             try:
-                self._check_analytic(partial(_range_without_errors, tails), recursive=cut is not None)
-            except Undecided as error:
+                self._check_regular(partial(_range_without_errors, tails), recursive=cut is not None)
+            except (Undecided, FixpointError) as error:
                 failure = error
             else:
                 return pieces
         raise failure
 
-    def _check_analytic(self, values: Callable[[Node], Interval], recursive: bool) -> None:
+    def _check_regular(self, values: Callable[[Node], Interval], recursive: bool) -> None:
+        """That every subterm is analytic, and every implicit equation solvable, where the nodes take these values."""
         for node in self.network.restricted:
             if recursive or not node.recursive:
                 values(node)
         for test, term in self.network.branches:
             if (recursive or not test.recursive) and values(test).lo < 0:
                 raise Undecided(f"{brief(term)} may change branch")
+        if recursive:
+            Feedback(self.network.algebra, values).check(self.implicit)
 
     def _errors(self, pieces: int) -> Bounds:
         """A loop's gain falls like 1/top while the series converges, so the top order rises until loops contract."""
@@ -179,7 +182,7 @@ class _Search:
                     if pieces > 1 and self._converged(top):  # then no higher order moves the ranges
                         try:
                             pieces = max(pieces, self._pieces_needed(top))
-                        except Undecided:
+                        except (Undecided, FixpointError):
                             break
                 else:
                     halved = best is None or 2 * self.layers.width(found) < self.layers.width(best)
@@ -216,8 +219,7 @@ class _Search:
         # the feedback check, that is what extends the solution over the whole box.
         for unknown in self.network.unknowns:
             tied.layer(unknown, top)
-        self._check_analytic(tied.range, recursive=True)
-        Feedback(self.network.algebra, tied.range).check(self.implicit)
+        self._check_regular(tied.range, recursive=True)
         start = max(top, self.first)
         layer = tied.layer(self.root, start)
         for degree in range(start, self.order, -1):
