@@ -12,8 +12,11 @@ from certtm.arith.budget import Budget
 from certtm.arith.errors import Undecided
 from certtm.arith.precision import precision
 from certtm.expr.evaluation import enclose
+from certtm.expr.graph import Op, node
 from certtm.solvers.integrate import gauss, kinks, taylor
+from certtm.solvers.integrate.crossings import crossing
 from certtm.solvers.integrate.effort import Effort
+from certtm.solvers.integrate.inner import _flattened
 from certtm.solvers.integrate.strips import strip
 from certtm.solvers.integrate.tape import Tape
 from certtm.solvers.integrate.zeros import runs_of_sign
@@ -72,6 +75,16 @@ def test_runs_cover_the_side_and_have_their_signs(g):
         assert min(sign * value(g, x=lo), sign * value(g, x=hi)) >= -1e-300 if sign else hi - lo < fmpq(1, 10**12)
 
 
+def test_uncertain_zero_is_not_cut_out():
+    with precision(64), pytest.raises(Undecided):
+        runs_of_sign(ct.variable("x") - ct.Interval("0.2", "0.3"), "x", SIDE, EFFORT)
+
+
+def test_sine_is_not_inverted_across_a_crest():
+    with precision(64), pytest.raises(Undecided):
+        crossing(ct.parse("sin(2*y) - (x + sin(x))/4"), SQUARE, EFFORT)
+
+
 def test_strip_holds_the_zeros():
     g = "3*y + sin(y + x) + x^3/4"
     with precision(128):
@@ -83,9 +96,30 @@ def test_strip_holds_the_zeros():
             strip(ct.parse("9*y + sin(y) + cos(20*x)/9"), SQUARE, arb(2) ** -20, EFFORT)
 
 
-def test_pieces_around_a_strip_fill_the_box():
+def test_strip_is_refused_for_a_zero_beyond_a_turn():
+    # It is positive on the square and rises with y, but Newton's method ends at a zero that is above the square.
+    with precision(128), pytest.raises(Undecided):
+        strip(ct.parse("y - y^3/9 + 7 + x/1000"), SQUARE, arb(2) ** -7, EFFORT)
+
+
+@pytest.mark.parametrize("g", ["3*y + sin(y) + 5*x + sin(x)/9 + 2", "3*y + sin(y) + (x + sin(x))/100 + 3.7"])
+def test_pieces_around_a_strip_fill_the_box(g):
     with precision(128):
-        f = ct.parse("1 + abs(3*y + sin(y) + 5*x + sin(x)/9 + 2)*1e-30")
+        f = ct.parse(f"1 + abs({g})*1e-30")
         pieces = kinks.unfolded(f, SQUARE, arb(1), True, EFFORT)
     assert len(pieces) == 3
     assert_encloses(sum(ct.integrate(*piece, "1e-9") for piece in pieces) + ct.Interval("-1e-20", 0), 4, "1e-8")
+
+
+def test_noise_is_neither_analytic_nor_constant():
+    x, y = ct.variables("x y")
+    noise = node(Op.NOISE, (), ct.Interval(-1, 1))
+    with precision(64):
+        assert Tape(noise * x, ("x",)).modulus([acb(0.5)]) is None
+    # The noise may be the sign of x·y.
+    assert ct.Interval(-1, 1) in ct.integrate(noise * x * y, {x: (-1, 1), y: (-1, 1)}, 9)
+
+
+@pytest.mark.parametrize("around", [lambda g: 1 / (2 + g), lambda g: g * (1 + g), ct.exp])
+def test_a_mean_is_not_passed_through_what_is_not_linear(around):
+    assert _flattened(around(ct.integral("cos(x)", "x"))) is None
