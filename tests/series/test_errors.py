@@ -372,8 +372,8 @@ def test_check_of_feedback_counts_both_factors(side):
 
 def test_check_of_the_derivatives_of_gamma_on_a_range():
     with precision(64):
-        found = derivative_ranges(FUNCTIONS["gamma"], ct.Interval(1, 3), 7)
+        found = derivative_ranges(FUNCTIONS["gamma"], ct.Interval(1, 3), 12)
     with mp.workprec(200):
         for point in (1, 3):
-            for ball, true in zip(found, mpmath.taylor(mpmath.gamma, point, 6), strict=True):
+            for ball, true in zip(found, mpmath.taylor(mpmath.gamma, point, 11), strict=True):
                 assert_encloses(ball, true, 1e4)
