@@ -132,9 +132,10 @@ def test_economisation_bounds_a_tail_in_many_variables(kernel):
 
 def test_economisation_pays_for_what_it_drops():
     u = ring(6).gens()
-    form = normalised(enclosed(FloatPolynomial, sum(x**9 + x for x in u)))
+    ninth = list(enumerate(map(int, fmpz_poly.chebyshev_t(9).coeffs())))
+    form = normalised(enclosed(FloatPolynomial, sum(x + sum(c * x**k for k, c in ninth) / 2048 for x in u)))
     cell = economised(form.mid, form.order, 0, Place.cube(6), 0.5)
-    assert -15 < form.below(cell.lower) <= -12
+    assert -6.1 < form.below(cell.lower) <= -6 - 6 / 2048
     assert economised(form.mid, form.order, 0, Place.cube(6), 1e-9) is None
 
 

@@ -235,7 +235,7 @@ def test_a_solution_does_not_go_past_a_pole():
 def test_the_polynomial_is_taylors_when_an_inner_series_diverges_and_a_zero_error_is_not_chased(text, box):
     tm = ct.model(text, box, order=4)
     assert_encloses(tm.coefficient(x=1), 1, 1e-10)
-    assert audit(tm, text, 4)[0] < (1e-8 if len(box) == 1 else 1e-2)
+    assert audit(tm, text, 4)[0] < (1e-17 if len(box) == 1 else 1e-2)
 
 
 @pytest.mark.parametrize("errors", [ct.ZeroCentred(), ct.Intervals()])

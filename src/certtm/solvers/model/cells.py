@@ -100,7 +100,7 @@ def _by_search(expander: Expander, frame: Frame, order: int, bits: int, budget: 
             return TaylorModel.from_unit(frame, head, remainder)
 
     with precision(bits):
-        error = _with_floor(error, frame, head)
+        error = _with_floor(error, expander, frame, head)
     try:
         return wrapped(range_to_width(error, frame.box, budget, bits, order + 4 * (frame.dimension == 1)))
     except BudgetError as failure:
@@ -120,20 +120,21 @@ def _as_formula(head: Polynomial, frame: Frame) -> Expr:
     return horner({index: graph.number(dyadic(ball.mid())) for index, ball in head.terms().items()}, units)
 
 
-def _with_floor(error: Expr, frame: Frame, head: Polynomial) -> Expr:
+def _with_floor(error: Expr, expander: Expander, frame: Frame, head: Polynomial) -> Expr:
     """An error that looks like zero gets a little noise, so that the search does not chase its digits for ever."""
     size = head.norm() if head.norm() > 1024 * head.blur() else ONE
-    floor = (size * 2.0 ** (-30 if frame.dimension == 1 else -12)).upper()
+    rounding = 1024 * head.blur() + size * arb((1, 20 - working_precision()))
     for share in (fmpq(1, 4703), fmpq(1901, 4703), fmpq(4702, 4703)):
-        point = Box.at(frame.box.names, [lo + (hi - lo) * share**k for k, (lo, hi) in enumerate(frame.box.sides, 1)])
+        point = [lo + (hi - lo) * share**k for k, (lo, hi) in enumerate(frame.box.sides, 1)]
         try:
-            if enclose(error, point.intervals()).magnitude > 1024 * head.blur() + size * arb(
-                (1, 20 - working_precision())
-            ):
+            if enclose(error, Box.at(frame.box.names, point).intervals()).magnitude > rounding:
                 return error
         except DomainError:
             return error
-    return error + graph.node(Op.NOISE, (), symmetric(floor))
+    # Each bit costs little where f is analytic, a level of subdivision at an edge, and many cells in several variables.
+    ends = (expander.taylor(Frame(frame.box, corner), 2) for corner in zip(*frame.box.sides, strict=True))
+    bits = 12 if frame.dimension > 1 else 64 if all(end is not None and end.contact > 2 for end in ends) else 30
+    return error + graph.node(Op.NOISE, (), symmetric(size * arb((1, -bits))))
 
 
 def _head(expander: Expander, frame: Frame, order: int, bits: int) -> tuple[Polynomial, arb, int]:
