@@ -223,6 +223,17 @@ def test_a_model_is_kept_when_its_numbers_are_too_large_for_subdivision():
     assert ct.Interval(0, 1) in ct.model("x^1000000000", {"x": (-1, 1)}, order=2).remainder
 
 
+def test_a_timeout_during_subdivision_hands_over_the_model_so_far(monkeypatch):
+    def interrupted(formula, box, budget, *effort):
+        monkeypatch.setattr(budget, "remaining", lambda: 0.0)
+        raise budget.error()
+
+    monkeypatch.setattr("certtm.solvers.model.cells.range_to_width", interrupted)
+    with pytest.raises(ct.BudgetError, match="sharpened") as caught:
+        ct.model("sqrt(x)", {"x": (0, 1)}, order=3, timeout=100)
+    assert audit(caught.value.partial, "sqrt(x)")[0] < 3
+
+
 def test_a_solution_does_not_go_past_a_pole():
     with pytest.raises(ct.FixpointError):
         ct.model("fixpoint(u = 1 + integral(u^2, x))", {"x": (0, "1.01")}, order=4)

@@ -51,9 +51,11 @@ def by_cells(
         found = found or _by_search(expander, frame, order, bits, budget)
     except BudgetError as error:
         best = _better(error.partial, known)
-        if known is None or budget.spent():
-            raise BudgetError(str(error), best) from None
-        return best or known
+        if best is None:
+            raise
+        if budget.spent():
+            raise budget.error(best, "while the remainder was being sharpened") from None
+        return best
     except (DomainError, FixpointError, InputError):  # the last for numbers too large to write exactly
         if known is None:
             raise
