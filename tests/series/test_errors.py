@@ -305,14 +305,16 @@ def test_errors_reuse_the_coefficients():
         (lambda u: integral(ct.exp(-u), x), 1),
         (lambda u: integral(ct.sqrt(1 - u**2), x), 2),
         (lambda u: 3 * x * ct.sin(u), 1),
+        (lambda u: ct.Interval("0.9", "1.1") + integral(u**2, x), 2),
     ],
 )
 def test_a_hopeless_search_ends_early(monkeypatch, body, radius):
     spent, spend = [], Layers.spend
     monkeypatch.setattr(Layers, "spend", lambda self: (spent.append(self.work), spend(self)))
+    s = ct.series(fixpoint(body))
     with pytest.raises(ct.FixpointError):
-        terms_of(fixpoint(body), {"x": (-radius, radius)}, 10)
-    assert max(spent) < 300_000
+        pinched_terms(s, as_region({"x": (-radius, radius)}).outer(), 10, DOMAINS[1], Budget(60))
+    assert max(spent) < 300_000 and s.network.coefficients.work < 1_000_000
 
 
 def test_rounding_is_not_taken_for_divergence():

@@ -72,6 +72,7 @@ class _Search:
             self.layers = self._layers()
             self.root = network.power_series()
         self.implicit: list[Node] = []
+        self.inexact = False  # whether the radii were seen to come from the formula's own constants
 
     def run(self) -> dict[Key, arb]:
         self._fit_precision(self.first)
@@ -123,8 +124,9 @@ class _Search:
                 else:
                     blur = sum((ball.rad() * self.layers.weight(key) for key, ball in terms.items()), ZERO).upper()
                     size = self._expected(top)
-                    from_input = before is not None and not 2 * blur < before
-                    if blur * 2**20 <= size or from_input or self.bits > (MAX_PRECISION if size > 0 else patience) // 2:
+                    self.inexact |= before is not None and not 2 * blur < before
+                    most = MAX_PRECISION if size > 0 else patience
+                    if blur * 2**20 <= size or self.inexact or self.bits > most // 2:
                         return
                     before = blur
             self.bits *= 2
@@ -240,7 +242,8 @@ class _Search:
         """Whether an unknown's terms fail to fall, with no sign of turning round as an entire function's would."""
         for unknown in self.network.unknowns if top >= (32 if len(self.network.names) == 1 else 20) else ():
             ends, window = (top // 4, top // 2, top), range(min(8, top // 4))
-            sizes = [max(self.layers.size(unknown, end - k, arb.abs_lower) for k in window) for end in ends]
+            side = arb.abs_upper if self.inexact else arb.abs_lower  # radii count only if no precision removes them
+            sizes = [max(self.layers.size(unknown, end - k, side) for k in window) for end in ends]
             if all(size > 0 for size in sizes):
                 low, middle, high = (float(size.log()) for size in sizes)
                 turning = (high - middle) / (top / 2) < (middle - low) / (top / 4) - 0.1
