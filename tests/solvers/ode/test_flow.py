@@ -176,3 +176,8 @@ def test_a_partial_flow_from_an_irrational_time_is_restored():
 def test_the_start_is_the_initial_set():
     state = ct.solve_ivp({"y": "v", "v": "t*y"}, {"y": "0.355", "v": ("-0.26", "-0.25")}, (0, -2))(0)
     assert_encloses(state["y"], "0.355", "1e-17")
+
+
+@pytest.mark.parametrize(("formula", "least", "greatest"), [("max(0, x)", 0, 1), ("min(0, x)", -1, 0)])
+def test_a_branch_against_zero(point, formula, least, greatest):
+    assert_range(point.bound(formula), least, greatest, 1e-6)

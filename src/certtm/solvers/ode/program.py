@@ -86,7 +86,7 @@ def _lower(term: Expr, args: tuple[Expr, ...]) -> Expr:
                 result = _product(_product(result, result), a) if bit == "1" else _product(result, result)
             return result
         case Op.MIN | Op.MAX:
-            gap = call(ABS, a - b)
+            gap = call(ABS, node(Op.SUB, args))  # a - b would make a negation of 0 - b
             return _product(a + b + gap if term.op is Op.MAX else a + b - gap, ONE / 2)
         case Op.SUB:
             return node(Op.SUB, args)
