@@ -312,3 +312,10 @@ def test_flint_context_is_neither_read_nor_changed(monkeypatch):
     monkeypatch.setattr(flint.ctx, "prec", 7)
     monkeypatch.setattr(flint.ctx, "cap", 2)
     assert answers() == expected and (flint.ctx.prec, flint.ctx.cap) == (7, 2)
+
+
+@pytest.mark.parametrize(("rate", "gain"), [("x*y+y*(-x)", "0"), ("t^11", "1/12"), ("t^12", "1/13")])
+def test_a_variable_that_starts_flat_beside_a_box(rate, gain):
+    for start in 0, 1:
+        rhs, initial = {"x": "y", "y": "-x", "e": rate}, {"x": (1, 2), "y": (0, 1), "e": start}
+        assert_encloses(ct.solve_ivp(rhs, initial, (0, 1))(1)["e"], f"{start}+{gain}", "1e-6")

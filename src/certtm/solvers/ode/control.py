@@ -72,7 +72,9 @@ class Allowance:
     def longest(self, order: int, last: Sequence[float]) -> float:
         """The step at which the last terms of a series of this order, and so its defect, reach the allowance."""
         terms = enumerate(last, order + 1 - len(last))
-        return min(max((a - size - math.log2(k)) / (k - j) for j, a in self._allowed) for k, size in terms)
+        # The centre's order can be far above the set's, and only a lower power of h can outweigh a term.
+        lengths = ([(a - size - math.log2(k)) / (k - j) for j, a in self._allowed if j < k] for k, size in terms)
+        return min(max(each, default=math.inf) for each in lengths)
 
 
 def _leading(sizes: Iterable[float]) -> list[tuple[int, float]]:
