@@ -319,3 +319,9 @@ def test_a_variable_that_starts_flat_beside_a_box(rate, gain):
     for start in 0, 1:
         rhs, initial = {"x": "y", "y": "-x", "e": rate}, {"x": (1, 2), "y": (0, 1), "e": start}
         assert_encloses(ct.solve_ivp(rhs, initial, (0, 1))(1)["e"], f"{start}+{gain}", "1e-6")
+
+
+@pytest.mark.parametrize("start", [30, (30, 31)])
+def test_a_blow_up_too_soon_for_any_step(start):
+    with pytest.raises(ct.FixpointError, match="past t = 0"):
+        ct.solve_ivp({"x": "exp(exp(x))"}, {"x": start}, (0, 2))

@@ -25,6 +25,7 @@ from certtm.solvers.ode.variation import Variation, exceeds
 from certtm.solvers.ode.zonotope import Zonotope
 
 _GUARD_BITS = 24
+_SHORTEST = 2**12  # bits below the time left, or below 1; FLINT aborts on a rational with a vast exponent
 _TOLERATED = 5  # bits by which a defect may pass its allowance
 
 
@@ -129,6 +130,7 @@ class Stepper:
         length = min(length, natural, *(a.longest(len(s) - 1, s[-2:]) for a, _, s in parts if s))
         allowances = [allowance for allowance, _, _ in parts]
         shortest = min(log2(arb(state.elapsed)) - (20 if self._dimension else 60), remaining - 2)
+        shortest = max(shortest, min(remaining, 0) - _SHORTEST)
         self._boost = min(3.0, 2 * self._boost)
         for rejections in range(12 if self._dimension else 40):
             if length < shortest:
