@@ -325,3 +325,9 @@ def test_a_variable_that_starts_flat_beside_a_box(rate, gain):
 def test_a_blow_up_too_soon_for_any_step(start):
     with pytest.raises(ct.FixpointError, match="past t = 0"):
         ct.solve_ivp({"x": "exp(exp(x))"}, {"x": start}, (0, 2))
+
+
+def test_a_range_whose_ends_are_one_number():
+    flow = ct.solve_ivp({"x": "0", "y": "x*y"}, {"x": ("cos(pi)", -1), "y": (1, 2)}, (0, 1))
+    assert_hull(flow(1)["y"], "exp(-1)", "2*exp(-1)")
+    assert ct.Flow.from_state(flow.state()).map()[0]["y"].box.names == ("y",)

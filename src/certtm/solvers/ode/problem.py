@@ -85,7 +85,10 @@ class Problem(Heading):
         """The initial values that are ranges, with irrational ends rounded outward by far less than the width."""
         wide = [(name, ends) for name, ends in zip(self.names, self.initial.ends, strict=True) if _is_wide(*ends)]
         region = Region(tuple(name for name, _ in wide), tuple(ends for _, ends in wide))
-        return region.outer(192 + thinness(region.outer(1024)))
+        box = region.outer(192 + thinness(region.outer(1024)))
+        # Two different formulas can turn out to be one number.
+        sides = {name: (lo, hi) for name, (lo, hi) in zip(box.names, box.sides, strict=True) if lo < hi}
+        return Box(tuple(sides), tuple(sides.values()))
 
     def length(self) -> fmpq:
         """The elapsed time at the end; if it is irrational, a little more, so that any formula for it is inside."""
