@@ -331,3 +331,13 @@ def test_a_range_whose_ends_are_one_number():
     flow = ct.solve_ivp({"x": "0", "y": "x*y"}, {"x": ("cos(pi)", -1), "y": (1, 2)}, (0, 1))
     assert_hull(flow(1)["y"], "exp(-1)", "2*exp(-1)")
     assert ct.Flow.from_state(flow.state()).map()[0]["y"].box.names == ("y",)
+
+
+def test_a_constant_branch_may_lie_on_the_edge_of_a_domain():
+    assert_encloses(ct.solve_ivp({"x": "1+max(x,0)^1.5"}, {"x": -2}, (0, 1))(1)["x"], -1, "1e-15")
+
+
+@pytest.mark.parametrize("rate", ["log(max(x,0))", "1/max(x,0)", "max(-x,log(max(x,0)))", "sqrt(sin(pi))"])
+def test_an_undefined_constant_is_no_blow_up(rate):
+    with pytest.raises(ct.DomainError, match="undefined"):
+        ct.solve_ivp({"x": rate}, {"x": -2}, (0, "1/4"))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from certtm.arith.errors import Undecided
+from certtm.arith.errors import DomainError, Undecided
 from certtm.arith.interval import Interval
 from certtm.expr.calculus import variable
 from certtm.expr.differentiation import partial
@@ -49,6 +49,11 @@ class Field:
         self.rates = Program(inputs, rates)
         self.arguments = Program(inputs, [guard.argument for guard in self.guards])
         self.jacobian = Program(inputs, list(entries.values()))
+        try:
+            for program in self.rates, self.arguments:
+                program.constants()
+        except Undecided as error:  # no step could be proved, and that would look like a blow-up
+            raise DomainError(f"a constant in the equations may be undefined: {error}") from None
 
     def closed(self, variables: set[int]) -> frozenset[int]:
         """The most of these variables whose rates depend on no others."""
@@ -96,7 +101,7 @@ class Field:
                 self.guards.append(Guard(difference if above else -difference, _POSITIVE, term))
             elif term.op is Op.DIV and not b.fixed:
                 self.guards.append(Guard(b, RECIPROCAL.domain, term))
-            elif term.op is Op.CALL and term.data.domain is not REALS:
+            elif term.op is Op.CALL and term.data.domain is not REALS and not a.fixed:
                 self.guards.append(Guard(a, term.data.domain, term))
         return [done[rate] for rate in rates]
 
