@@ -169,3 +169,30 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_result():
     os.close(screen)
     assert b"%" in shown and process.returncode == 130
     assert_encloses(ct.loads(out).minimum, 1, 10)
+
+
+def shell(line, **environment):
+    command = f"{shlex.quote(sys.executable)} -m certtm {line}"
+    return subprocess.run(command, shell=True, capture_output=True, text=True, env=os.environ | environment, timeout=60)
+
+
+def test_streams_that_are_closed_or_full():
+    closed = shell("bound 2x x=0..1 2>&-")
+    assert (closed.returncode, closed.stdout) == (2, "")
+    if os.path.exists("/dev/full"):
+        full = shell("prove 'x < 2' x=0..1 >/dev/full")
+        assert full.returncode == 2 and full.stderr.count("\n") == 1 and "No space" in full.stderr
+
+
+def test_streams_in_ascii_keep_names_and_signs():
+    assert "at \\u03b8 ~ 1.57" in shell("bound 'sin(θ)' θ=0..2 --tol 1e-25", PYTHONIOENCODING="ascii").stdout
+
+
+@pytest.mark.parametrize(("error", "code"), [(ValueError("odd\nfault"), 70), (MemoryError(), 3)])
+def test_a_fault_is_not_taken_for_a_refutation(run, monkeypatch, error, code):
+    def prove(*_, **__):
+        raise error
+
+    monkeypatch.setattr("certtm.cli.commands.prove", prove)
+    found, out, err = run("prove 'x < 2' x=0..1")
+    assert (found, out, err.count("\n")) == (code, "", 1)
