@@ -196,3 +196,28 @@ def test_a_fault_is_not_taken_for_a_refutation(run, monkeypatch, error, code):
     monkeypatch.setattr("certtm.cli.commands.prove", prove)
     found, out, err = run("prove 'x < 2' x=0..1")
     assert (found, out, err.count("\n")) == (code, "", 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("modle x", "did you mean model?"),
+        ("--json bound x x=0..1", "the first word"),
+        ("model x x=0..1 --ordre 3", "did you mean --order?"),
+        ("bound x x=0..1 -tol 1e-3", "did you mean --tol?"),
+        ("bound x x=0..1 —tol=1e-3", "did you mean --tol?"),
+        ("bound x x=0..1 --Tol 1e-3", "did you mean --tol?"),
+        ("bound x x=0..1 -j 2", "did you mean --jobs?"),
+        ("series x --timeout 1", "series has no option --timeout; see certtm series --help"),
+    ],
+)
+def test_a_mistyped_option_gets_advice(run, line, advice):
+    code, _, err = run(line)
+    assert code == 2 and advice in err
+
+
+def test_other_spellings_of_options(run, capsys):
+    assert run("model -x x= -pi .. -1 --centre=-2 --errors zero-centered")[0] == 0
+    with pytest.raises(SystemExit, match="0"):
+        run("help ode")
+    assert "--table N" in capsys.readouterr().out

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -14,7 +15,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--rtol": {"metavar": "RATIO", "help": "the same, relative to the largest magnitude"},
     "--center": {"action": "append", "metavar": "x=C", "help": "where to expand (default: the middle of the box)"},
     "--prec": {"type": int, "metavar": "BITS", "help": "the least working precision"},
-    "--errors": {"choices": ["zero-centred", "intervals"], "help": "pinch the error at the centre, in this domain"},
+    "--errors": {
+        "choices": ["zero-centred", "intervals"],
+        "type": lambda text: text.replace("centered", "centred"),
+        "help": "pinch the error at the centre, in this domain",
+    },
     "--given": {"action": "append", "metavar": "CLAIM", "help": "a hypothesis that restricts the box; may be repeated"},
     "--name": {"help": "the one core of an FPCore file to bound"},
     "--to": {"metavar": "T", "required": True, "help": "the end time"},
@@ -28,6 +33,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--scheduler": {"metavar": "ADDRESS", "help": "work on the Dask cluster at this address"},
     "--json": {"action": "store_true", "help": "print the result as JSON, with exact numbers"},
 }
+_SPELLINGS = {"--centre": "--center", "-h": "--help"}
 _SEARCH = "--timeout --jobs --scheduler"
 _BOX = "NAME=LO..HI"
 # For each command: what it does, its words, its options, and examples.
@@ -99,27 +105,50 @@ def _parser() -> _Parser:
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     """Options are sorted from words here, because argparse takes "-x^2" and "-1e-3" for options."""
+    command, *others = [*argv[1:2], "--help"] if argv and argv[0] == "help" else argv or ["--"]
+    if command in ("-h", "--help", "--version"):
+        return _parser().parse_args([command])
+    if command not in _COMMANDS:
+        advice = _suggestion(command, [*_COMMANDS])
+        raise InputError(f"the first word must be one of {', '.join(_COMMANDS)}{advice or '; see certtm --help'}")
+    known = [*_COMMANDS[command][2].split(), "--json", "--help"]
     options: list[str] = []
     words: list[str] = []
-    rest = iter(argv[1:])
+    rest = iter(others)
     for word in rest:
-        word = "--center" + word[8:] if word.startswith("--centre") else word
+        name, equals, value = word.partition("=")
+        name = _SPELLINGS.get(name, name)
         if word == "--":
             words += rest
-        elif word in _OPTIONS and word != "--json":
-            value = next(rest, None)
-            options.append(word if value is None or value in _OPTIONS else f"{word}={value}")
-        elif word == "-h" or re.match(r"--[a-z][a-z-]+(=|$)", word):
-            options.append(word)
+        elif name in known and not equals and name not in ("--json", "--help"):
+            following = next(rest, None)
+            missing = following is None or following in _OPTIONS
+            options.append(name if missing else f"{name}={following}")
+        elif name in known:
+            options.append(name + equals + value)
+        elif re.fullmatch(r"--[A-Za-z][\w-]+", name) or (words and re.fullmatch(r"[-\u2013\u2014]+[A-Za-z]+", name)):
+            # After the formula, a word such as -tol is an option gone wrong, unless it carries on a range.
+            if name.startswith("--") or _complete(words[-1]):
+                advice = _suggestion("--" + name.lstrip("-\u2013\u2014"), known) or f"; see certtm {command} --help"
+                raise InputError(f"{command} has no option {name[:40]}{advice}")
+            words.append(word)
         else:
             words.append(word)
-    parsed = _parser().parse_args([*argv[:1], *options])
+    parsed = _parser().parse_args([command, *options])
     if not words:
         raise InputError(f"{parsed.command} needs {_COMMANDS[parsed.command][1]}; see certtm {parsed.command} --help")
     if getattr(parsed, "jobs", None) is not None and parsed.scheduler is not None:
         raise InputError("give --jobs or --scheduler, not both")
     parsed.words = words
     return parsed
+
+
+def _suggestion(word: str, choices: Sequence[str]) -> str:
+    word = word.lower()
+    near = [each for each in choices if each.startswith(word) and word.strip("-")] or get_close_matches(
+        word, choices, 1, 0.7
+    )
+    return f"; did you mean {near[0]}?" if near else ""
 
 
 def assignments(words: Sequence[str]) -> dict[str, Any]:
