@@ -221,3 +221,24 @@ def test_other_spellings_of_options(run, capsys):
     with pytest.raises(SystemExit, match="0"):
         run("help ode")
     assert "--table N" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("box", ["x=0..1,y=-2..3", "'x=0..1 y=-2..3'", "'x = [0, 1], y = [-2, 3]'", "x=0..1, y=-2..3"])
+def test_several_ranges_in_one_word(run, box):
+    assert ct.loads(run(f"model x+y {box} --center x=0,y=1 --json")[1]).box == {"x": (0, 1), "y": (-2, 3)}
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        *((f"bound x x={text}", "as x=0..1 or x=[0,1]") for text in ("0:1", "0…1", "[0,1)")),
+        ("model x x=0..1 --center x=0..1", "one number for each name"),
+        ("model x+y x=0..1 y=0..1 --center 0", "one number for each name"),
+        ("series x x=0..1", "one number for each name"),
+        ("model x", "such as x=0..1"),
+        ("integrate 1", "such as x=0..1"),
+    ],
+)
+def test_advice_about_ranges_is_in_the_words_of_the_command(run, line, advice):
+    code, _, err = run(line)
+    assert code == 2 and advice in err

@@ -34,6 +34,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--json": {"action": "store_true", "help": "print the result as JSON, with exact numbers"},
 }
 _SPELLINGS = {"--centre": "--center", "-h": "--help"}
+_BETWEEN_RANGES = re.compile(r"(?<=[^\s,;=])[\s,;]+(?=[^\W\d]\w*\s*=)")
 _SEARCH = "--timeout --jobs --scheduler"
 _BOX = "NAME=LO..HI"
 # For each command: what it does, its words, its options, and examples.
@@ -160,10 +161,10 @@ def assignments(words: Sequence[str]) -> dict[str, Any]:
         else:
             joined.append(word)
     found: dict[str, Any] = {}
-    for word in joined:
+    for word in (part for each in joined for part in _BETWEEN_RANGES.split(each.rstrip(",; "))):
         name, equals, value = (part.strip() for part in word.partition("="))
         if not (name and equals and value):
-            raise InputError(f"expected a range such as x=0..1, not {word[:40]!r}; put a formula in quotes")
+            raise InputError(f"expected a range such as x=0..1, not {word[:40]!r}; the formula comes first, in quotes")
         if name in found:
             raise InputError(f"{name} is given twice")
         found[name] = _range(name, value)
@@ -179,7 +180,8 @@ def _range(name: str, text: str) -> str | tuple[str, str]:
         ends = text[1:-1].split("..") if ".." in text else split_at_commas(text[1:-1].replace(";", ","))
     else:
         ends = text.split("..")
-        if len(ends) == 1 and not (text.startswith("(") and len(split_at_commas(text[1:-1])) == 2):
+        pair = text.startswith("(") and len(split_at_commas(text[1:-1])) == 2
+        if len(ends) == 1 and not pair and not re.search(r"[][:…]", text):
             return text
     if len(ends) != 2 or "..." in text or not all(end.strip() for end in ends):
         raise InputError(f"write the range of {name} as {name}=0..1 or {name}=[0,1], not {text[:40]!r}")

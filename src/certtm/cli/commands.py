@@ -62,10 +62,25 @@ def _working(options: Namespace) -> Iterator[dict[str, Any]]:
         raise
 
 
+def _box(options: Namespace) -> dict[str, Any]:
+    if not options.words[1:]:
+        raise InputError(f"{options.command} needs a range after the formula, such as x=0..1")
+    return assignments(options.words[1:])
+
+
+def _point(words: list[str], what: str) -> dict[str, Any]:
+    point = assignments(words) if not words or "=" in "".join(words) else None
+    if point is None or any(isinstance(x, tuple) for x in point.values()):
+        raise InputError(f"give {what} as one number for each name, such as x=1")
+    return point
+
+
 def _model(options: Namespace) -> int:
-    formula, box = options.words[0], assignments(options.words[1:])
-    words = [part for word in options.center or () for part in split_at_commas(word)]
-    center = None if not words else words[0] if len(words) == 1 and "=" not in words[0] else assignments(words)
+    formula, box = options.words[0], _box(options)
+    words = options.center or []
+    if len(words) == len(box) == 1 and "=" not in words[0]:
+        words = [f"{name}={words[0]}" for name in box]
+    center = _point(words, "the centre") or None
     with _working(options) as limits:
         found = model(
             formula, box, options.order, options.tol, center, options.prec, _DOMAINS[options.errors], **limits
@@ -79,7 +94,7 @@ def _model(options: Namespace) -> int:
 
 
 def _series(options: Namespace) -> int:
-    expansion = series(options.words[0], assignments(options.words[1:]), options.prec)
+    expansion = series(options.words[0], _point(options.words[1:], "the point of a series"), options.prec)
     order = _SERIES_ORDER if options.order is None else options.order
     terms = expansion.terms(order)
     listed = [
@@ -142,7 +157,7 @@ def _prove(options: Namespace) -> int:
 
 def _integrate(options: Namespace) -> int:
     with _working(options) as limits:
-        found = integrate(options.words[0], assignments(options.words[1:]), options.tol, **limits)
+        found = integrate(options.words[0], _box(options), options.tol, **limits)
     _show(options, found)
     return DONE
 
