@@ -242,3 +242,21 @@ def test_several_ranges_in_one_word(run, box):
 def test_advice_about_ranges_is_in_the_words_of_the_command(run, line, advice):
     code, _, err = run(line)
     assert code == 2 and advice in err
+
+
+def test_a_flow_that_stops_early_keeps_its_table_and_picture(run, tmp_path):
+    code, out, _ = run('ode "y\'=y^2" y=1 --to 2 --times 0.5,1.5 --json --plot flow.svg')
+    (row,) = ct.loads(out)["table"]
+    assert code == 3 and (tmp_path / "flow.svg").exists()
+    assert_encloses(row["state"]["y"], 2, 1e-6)
+
+
+def test_a_flow_is_not_solved_for_times_outside_its_span(run, monkeypatch):
+    monkeypatch.delattr("certtm.cli.commands.solve_ivp")
+    assert "the time 4 is not between" in run('ode "y\'=-y" y=1 --to pi --times 1,4')[2]
+
+
+def test_a_flow_does_not_show_parameters_as_variables(run):
+    flow = ct.loads(run('ode "y\'=-k*c*y" y=1 k=1..2 c=3 --to 1 --json')[1])
+    assert flow.names == ("y",)
+    assert_encloses(flow(1)["y"], "exp(-6)", 0.05)

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from certtm.cli.arguments import assignments, split_at_commas
 from certtm.cli.executors import executor_for
 from certtm.cli.watching import clear_progress, interrupted, stopping_gently
 from certtm.expr.graph import Expr
+from certtm.expr.printing import brief
 from certtm.expr.reading import as_constant, as_expr
+from certtm.expr.region import bracket
 from certtm.formats.coq import to_coq
 from certtm.formats.files import check_writable, write_whole
 from certtm.formats.fpcore import read_fpcore
@@ -27,7 +30,7 @@ from certtm.series.zero_centred import ZeroCentred
 from certtm.solvers.bound import bound
 from certtm.solvers.integrate import integrate
 from certtm.solvers.model import model
-from certtm.solvers.ode import solve_ivp
+from certtm.solvers.ode import Flow, solve_ivp
 from certtm.solvers.prove import prove
 
 DONE, REFUTED, BAD_INPUT, UNSETTLED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -46,7 +49,7 @@ def _show(options: Namespace, result: Any, text: str | None = None) -> None:
 
 
 @contextmanager
-def _working(options: Namespace) -> Iterator[dict[str, Any]]:
+def _working(options: Namespace, show: Callable[[Namespace, Any], None] = _show) -> Iterator[dict[str, Any]]:
     """Checks the output files, and gives the keywords of a search. If the work fails, it shows the valid part."""
     if getattr(options, "coq", None) is not None:
         check_writable(options.coq)
@@ -58,7 +61,7 @@ def _working(options: Namespace) -> Iterator[dict[str, Any]]:
             yield {"timeout": options.timeout} | ({} if executor is None else {"executor": executor})
     except CerttmError as error:
         if error.partial is not None:
-            _show(options, error.partial)
+            show(options, error.partial)
         raise
 
 
@@ -173,20 +176,34 @@ def _ode(options: Namespace) -> int:
         rhs[name] = formula
     if not rhs:
         raise InputError('there is no equation; write one in double quotes, such as "y\'=-y"')
-    initial, times = assignments([word for word in options.words if not _EQUATION.fullmatch(word)]), _times(options)
-    with _working(options) as limits:
-        flow = solve_ivp(rhs, initial, (options.start, options.to), options.tol, **limits)
-    table = [(time, flow(time)) for time in times]
-    stored = {"flow": flow, "table": [{"time": time, "state": state} for time, state in table]} if table else flow
+    values, times = assignments([word for word in options.words if not _EQUATION.fullmatch(word)]), _times(options)
+    initial = {name: value for name, value in values.items() if name in rhs}
+    parameters = {name: value for name, value in values.items() if name not in rhs}
+    with _working(options, partial(_show_flow, times=times)) as limits:
+        flow = solve_ivp(rhs, initial, (options.start, options.to), options.tol, parameters=parameters, **limits)
+    _show_flow(options, flow, times)
+    return DONE
+
+
+def _show_flow(options: Namespace, flow: Flow, times: list[Expr]) -> None:
+    """A flow that stopped early has the rows that it reached, and its picture."""
+    table = [(time, flow(time)) for time in times if not _outside(time, *map(as_expr, flow.span))]
+    stored = {"flow": flow, "table": [{"time": time, "state": state} for time, state in table]} if times else flow
     _show(options, stored, reports.flow_text(flow, table))
     if options.plot is not None:
         plot(flow, options.plot)
-    return DONE
+
+
+def _outside(time: Expr, start: Expr, end: Expr) -> bool:
+    return time is not start and time is not end and bracket((time - start) * (time - end), 8)[0] > 0
 
 
 def _times(options: Namespace) -> list[Expr]:
     start, end = as_constant(options.start, "--from"), as_constant(options.to, "--to")
     times = [as_constant(text, "a time") for text in split_at_commas(options.times)] if options.times else []
+    for time in times:
+        if _outside(time, start, end):
+            raise InputError(f"the time {brief(time)} is not between --from {brief(start)} and --to {brief(end)}")
     if options.table is not None:
         steps = whole_number(options.table, "--table", 1, 100_000)
         times += [start, *(start + as_expr(k) / steps * (end - start) for k in range(1, steps)), end]
