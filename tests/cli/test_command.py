@@ -260,3 +260,12 @@ def test_a_flow_does_not_show_parameters_as_variables(run):
     flow = ct.loads(run('ode "y\'=-k*c*y" y=1 k=1..2 c=3 --to 1 --json')[1])
     assert flow.names == ("y",)
     assert_encloses(flow(1)["y"], "exp(-6)", 0.05)
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [("\"y'=-y\" 'y(0)=1'", "as y=..."), ('"y\'=1" y=1 t=5', "--from"), ("\"y'=v, v'=-y\" y=1 v=0", "of its own")],
+)
+def test_equations_as_people_write_them_get_advice(run, words, advice):
+    code, _, err = run(f"ode {words} --to 1")
+    assert code == 2 and advice in err

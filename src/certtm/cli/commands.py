@@ -173,10 +173,17 @@ def _ode(options: Namespace) -> int:
             raise InputError(f'write an equation of higher order as a system, such as "{name}\'=v" "v\'=..."')
         if name in rhs:
             raise InputError(f"{name} has two equations")
+        if re.search(r"['\u2032\u2019]\s*=", formula):
+            raise InputError("put each equation in double quotes of its own")
         rhs[name] = formula
     if not rhs:
         raise InputError('there is no equation; write one in double quotes, such as "y\'=-y"')
     values, times = assignments([word for word in options.words if not _EQUATION.fullmatch(word)]), _times(options)
+    if "t" in values or "t" in rhs:
+        raise InputError("t is the time, which runs --from one value --to another; give the variable another name")
+    for name in values:
+        if "(" in name:
+            raise InputError(f"write the initial value as {name.partition('(')[0]}=..., and its time as --from")
     initial = {name: value for name, value in values.items() if name in rhs}
     parameters = {name: value for name, value in values.items() if name not in rhs}
     with _working(options, partial(_show_flow, times=times)) as limits:
