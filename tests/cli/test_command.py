@@ -113,6 +113,9 @@ def test_exit_codes(run, line, code, start):
         "series x x=0..1",
         "bound missing.fpcore",
         "bound cores.fpcore --name other",
+        "bound cores.fpcore --tol abc",
+        "bound cores.fpcore --rtol -1",
+        "bound cores.fpcore --timeout soon",
         "bound x x=0..1 --jobs 0",
         "bound x x=0..1 --timeout soon",
         "prove x x=0..1",
@@ -269,3 +272,14 @@ def test_a_flow_does_not_show_parameters_as_variables(run):
 def test_equations_as_people_write_them_get_advice(run, words, advice):
     code, _, err = run(f"ode {words} --to 1")
     assert code == 2 and advice in err
+
+
+@pytest.mark.parametrize("file", ["-", "/dev/stdin"])
+def test_cores_come_through_a_pipe(file):
+    command = [sys.executable, "-m", "certtm", "bound", file, "--name", "square"]
+    assert subprocess.run(command, input=CORES, capture_output=True, text=True).stdout == "square: [0, 9]\n"
+
+
+def test_cores_that_are_refused_say_so_on_standard_error(run):
+    assert "0 of 1" in run("bound cores.fpcore --name free")[2]
+    assert "did you mean sine?" in run("bound cores.fpcore --name Sine")[2]

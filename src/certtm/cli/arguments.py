@@ -110,7 +110,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     if command in ("-h", "--help", "--version"):
         return _parser().parse_args([command])
     if command not in _COMMANDS:
-        advice = _suggestion(command, [*_COMMANDS])
+        advice = suggestion(command, [*_COMMANDS])
         raise InputError(f"the first word must be one of {', '.join(_COMMANDS)}{advice or '; see certtm --help'}")
     known = [*_COMMANDS[command][2].split(), "--json", "--help"]
     options: list[str] = []
@@ -130,7 +130,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         elif re.fullmatch(r"--[A-Za-z][\w-]+", name) or (words and re.fullmatch(r"[-\u2013\u2014]+[A-Za-z]+", name)):
             # After the formula, a word such as -tol is an option gone wrong, unless it carries on a range.
             if name.startswith("--") or _complete(words[-1]):
-                advice = _suggestion("--" + name.lstrip("-\u2013\u2014"), known) or f"; see certtm {command} --help"
+                advice = suggestion("--" + name.lstrip("-\u2013\u2014"), known) or f"; see certtm {command} --help"
                 raise InputError(f"{command} has no option {name[:40]}{advice}")
             words.append(word)
         else:
@@ -144,7 +144,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     return parsed
 
 
-def _suggestion(word: str, choices: Sequence[str]) -> str:
+def suggestion(word: str, choices: Sequence[str]) -> str:
     word = word.lower()
     near = [each for each in choices if each.startswith(word) and word.strip("-")] or get_close_matches(
         word, choices, 1, 0.7

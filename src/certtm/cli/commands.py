@@ -1,5 +1,6 @@
 """What each command does with its words and options."""
 
+import os
 import re
 import sys
 from argparse import Namespace
@@ -9,15 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from certtm.arith.budget import Budget
 from certtm.arith.errors import BudgetError, CerttmError, FixpointError, InputError
 from certtm.arith.limits import whole_number
 from certtm.cli import reports
-from certtm.cli.arguments import assignments, split_at_commas
+from certtm.cli.arguments import assignments, split_at_commas, suggestion
 from certtm.cli.executors import executor_for
 from certtm.cli.watching import clear_progress, interrupted, stopping_gently
 from certtm.expr.graph import Expr
 from certtm.expr.printing import brief
-from certtm.expr.reading import as_constant, as_expr
+from certtm.expr.reading import as_constant, as_expr, as_tolerance
 from certtm.expr.region import bracket
 from certtm.formats.coq import to_coq
 from certtm.formats.files import check_writable, write_whole
@@ -109,8 +111,8 @@ def _series(options: Namespace) -> int:
 
 def _bound(options: Namespace) -> int:
     first, *rest = options.words
-    if re.search(r"\.[A-Za-z]{2}\w*$", first) or (not rest and len(first) < 250 and Path(first).is_file()):
-        return _bound_cores(options, Path(first))
+    if first.lower().endswith(".fpcore") or (not rest and _names_a_file(first)):
+        return _bound_cores(options, first)
     if options.name is not None:
         raise InputError("--name picks a core of an FPCore file, and no file is given")
     with _working(options) as limits:
@@ -119,13 +121,24 @@ def _bound(options: Namespace) -> int:
     return DONE
 
 
-def _bound_cores(options: Namespace, file: Path) -> int:
+def _names_a_file(word: str) -> bool:
+    """A word with no range after it is a file, unless it may be a constant formula."""
+    return word == "-" or os.path.exists(word) or bool(re.search(r"\.[A-Za-z]{2}\w*$|^/", word))
+
+
+def _bound_cores(options: Namespace, file: str) -> int:
     """One line for each core. A core that cannot be treated says why, and does not stop the others."""
     if options.words[1:] or options.given:
         raise InputError("give one FPCore file and no ranges or hypotheses: a core's box is its :pre")
-    cores = [core for core in read_fpcore(file) if options.name in (None, core.name, core.identifier or core.name)]
+    for value, what in ((options.tol, "the tolerance"), (options.rtol, "rtol")):
+        if value is not None:
+            as_tolerance(value, what)
+    Budget(options.timeout)  # a bad option is refused once, and not for each core
+    every = read_fpcore(sys.stdin.buffer if file == "-" else Path(file))
+    cores = [core for core in every if options.name in (None, core.name, core.identifier or core.name)]
     if not cores:
-        raise InputError(f"{file} has no core" + ("" if options.name is None else f" named {options.name!r}"))
+        advice = suggestion(options.name, [core.name for core in every])
+        raise InputError(f"{file} has no core named {options.name!r}{advice}")
     rows, codes = [], []
     with _working(options) as limits:
         for core in cores:
@@ -142,7 +155,7 @@ def _bound_cores(options: Namespace, file: Path) -> int:
                 break
     if options.json:
         _show(options, rows)
-    elif len(cores) > 1:
+    if DONE not in codes or (len(cores) > 1 and not options.json):
         print(f"{codes.count(DONE)} of {len(cores)} cores have their range", file=sys.stderr)
     return UNSETTLED if UNSETTLED in codes else min(codes)
 
