@@ -283,3 +283,11 @@ def test_cores_come_through_a_pipe(file):
 def test_cores_that_are_refused_say_so_on_standard_error(run):
     assert "0 of 1" in run("bound cores.fpcore --name free")[2]
     assert "did you mean sine?" in run("bound cores.fpcore --name Sine")[2]
+
+
+@pytest.mark.parametrize(
+    ("file", "better"), [("my-lemma.v", "my_lemma.v"), ("1.v", "_1.v"), ("cores.fpcore", "cores.v")]
+)
+def test_a_file_name_that_coqc_rejects_is_refused(run, file, better):
+    code, out, err = run(f"prove 'x < 2' x=0..1 --coq {file}")
+    assert (code, out) == (2, "") and err.endswith(f"name it {better}\n")

@@ -54,7 +54,7 @@ def _show(options: Namespace, result: Any, text: str | None = None) -> None:
 def _working(options: Namespace, show: Callable[[Namespace, Any], None] = _show) -> Iterator[dict[str, Any]]:
     """Checks the output files, and gives the keywords of a search. If the work fails, it shows the valid part."""
     if getattr(options, "coq", None) is not None:
-        check_writable(options.coq)
+        _check_coq_file(options.coq)
     if getattr(options, "plot", None) is not None:
         picture_format(options.plot)
     try:
@@ -65,6 +65,16 @@ def _working(options: Namespace, show: Callable[[Namespace, Any], None] = _show)
         if error.partial is not None:
             show(options, error.partial)
         raise
+
+
+def _check_coq_file(file: str) -> None:
+    """coqc takes a file's name for that of a module."""
+    path = Path(file)
+    device = os.path.exists(file) and not os.path.isfile(file)
+    if not device and not re.fullmatch(r"[^\W\d][\w']*\.v", path.name):
+        stem = re.sub(r"\W|^(?=\d)", "_", path.stem) or "lemma"
+        raise InputError(f"coqc cannot check a file named {path.name!r:.60}; name it {stem:.60}.v")
+    check_writable(file)
 
 
 def _box(options: Namespace) -> dict[str, Any]:
