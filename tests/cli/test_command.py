@@ -291,3 +291,11 @@ def test_cores_that_are_refused_say_so_on_standard_error(run):
 def test_a_file_name_that_coqc_rejects_is_refused(run, file, better):
     code, out, err = run(f"prove 'x < 2' x=0..1 --coq {file}")
     assert (code, out) == (2, "") and err.endswith(f"name it {better}\n")
+
+
+@pytest.mark.parametrize("locked", ["old.v", "."])
+def test_a_read_only_file_or_folder_is_refused_before_the_work(run, tmp_path, monkeypatch, locked):
+    (tmp_path / "old.v").write_text("kept")
+    monkeypatch.setattr("os.access", lambda path, _: not os.path.samefile(path, locked))  # root may write anywhere
+    code, out, err = run("prove 'x < 2' x=0..1 --coq old.v")
+    assert (code, out, (tmp_path / "old.v").read_text()) == (2, "", "kept") and "read-only" in err

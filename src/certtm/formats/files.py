@@ -17,6 +17,10 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
             raise InputError(f"cannot write {path}: it is a folder")
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist")
+        # Renaming needs the folder's permission alone, and would replace a file that is read-only.
+        needed = [target.parent, target] if target.is_file() else [] if os.path.exists(path) else [target.parent]
+        if not all(os.access(each, os.W_OK) for each in needed):
+            raise InputError(f"cannot write {path}: it or its folder is read-only")
     except (OSError, ValueError) as error:
         raise InputError(f"cannot write {path!s:.60}: {error}") from None
     return target
