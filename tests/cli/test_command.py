@@ -299,3 +299,8 @@ def test_a_read_only_file_or_folder_is_refused_before_the_work(run, tmp_path, mo
     monkeypatch.setattr("os.access", lambda path, _: not os.path.samefile(path, locked))  # root may write anywhere
     code, out, err = run("prove 'x < 2' x=0..1 --coq old.v")
     assert (code, out, (tmp_path / "old.v").read_text()) == (2, "", "kept") and "read-only" in err
+
+
+def test_a_series_prints_a_wide_coefficient_by_its_ends(run):
+    lo, hi = map(float, run("series 'between(1,2)*x'")[1].split("[")[1].split("]")[0].split(","))
+    assert 0.999 < lo <= 1 and 2 <= hi < 2.001

@@ -24,6 +24,8 @@ def series_text(expansion: Series, order: int) -> str:
         with precision(ball.bits() + 64):
             digits = 17 if expansion.prec is None else expansion.prec * 3 // 10
             rounded = "-" + (-ball).str(digits) if ball < 0 else ball.str(digits)
+            if ball.rel_accuracy_bits() < 20:  # Arb would print between(1, 2) as [+/- 2.01]
+                rounded = str(Interval(ball))
         terms.append((rounded if exact is None else exact_text(exact), monomial_text(offsets, powers)))
     sizes = " + ".join(f"|{offset}|" for offset in offsets)
     rest = monomial_text(offsets, [order + 1]) if len(offsets) == 1 else f"({sizes})^{order + 1}"
