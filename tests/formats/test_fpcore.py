@@ -276,3 +276,9 @@ def test_piecewise_linear_functions_against_their_values(pair):
         assert_encloses(extreme, f(point["x"]), "1e-9")
         assert abs(ends(extreme)[0] - real(true)) < 2e-9
     assert ends(found.range)[0] <= real(min(values)) and real(max(values)) <= ends(found.range)[1]
+
+
+@pytest.mark.parametrize("test", ["(< x (/ 1 0))", "(< x (- (pow 0 -1)))", "(< x (/ 1 (if (< x 0) 1 0)))"])
+def test_a_division_by_zero_is_not_infinity(test):
+    with pytest.raises(ct.DomainError):
+        core(f"(if {test} 1 2)").bound()

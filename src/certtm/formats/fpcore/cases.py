@@ -7,7 +7,8 @@ from certtm.arith.errors import InputError
 from certtm.expr.graph import ONE, ZERO, Expr, Inequality, Op, divide, negate
 
 MAX_CASES = 2000
-INFINITY, NAN = divide(ONE, ZERO), divide(ZERO, ZERO)  # no real numbers, so a case that reaches one is undefined
+# No real numbers, so a case that reaches one is undefined. INFINITY is a node apart from (/ 1 0).
+INFINITY, NAN = Expr(Op.DIV, (ONE, ZERO), None), divide(ZERO, ZERO)
 _MINUS_INFINITY = negate(INFINITY)
 
 Tests = dict[tuple[int, int, bool], Inequality]  # by `key`
