@@ -181,3 +181,8 @@ def test_the_start_is_the_initial_set():
 @pytest.mark.parametrize(("formula", "least", "greatest"), [("max(0, x)", 0, 1), ("min(0, x)", -1, 0)])
 def test_a_branch_against_zero(point, formula, least, greatest):
     assert_range(point.bound(formula), least, greatest, 1e-6)
+
+
+def test_slices_are_close_where_the_flow_map_is_curved():
+    last = ct.solve_ivp({"x": "-k*x"}, {"x": 1}, (0, -2), parameters={"k": (1, 2)}).slices()[-1]
+    assert_range(last.state["x"], "exp(1.99)", "exp(4)", 2)

@@ -162,7 +162,7 @@ class Flow:
     def _quick_range(self, index: int, span: Side) -> Interval:
         windows = [(len(piece.box), window) for piece in self._pieces for window in piece.windows(span)]
         ends = [end for size, window in windows for end in chords(window.tube(index), size, window.step.degree)]
-        return reduce(Interval.hull, map(Section.quick_range, ends))
+        return reduce(Interval.hull, map(Section.rough_range, ends))
 
     def _span(self, span: Any) -> Side:
         ends = (self._heading.clock.start, self._heading.end) if span is None else span

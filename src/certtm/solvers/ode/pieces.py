@@ -13,7 +13,7 @@ from certtm.arith.balls import ONE, ZERO
 from certtm.arith.box import Box, Side
 from certtm.arith.interval import Interval, around, between
 from certtm.models import monomials
-from certtm.models.bounders import lowest
+from certtm.models.bounders import lowest, polynomial_range
 from certtm.models.float_kernel import FloatPolynomial
 from certtm.models.monomials import Floats, table
 from certtm.models.rounding import U
@@ -80,6 +80,15 @@ class Section(NamedTuple):
     def quick_range(self) -> Interval:
         middle = around(self.constant) + between(self.error.neg(exact=True), self.error)
         return middle if self.deviation is None else middle + self.deviation.extent()
+
+    def rough_range(self) -> Interval:
+        """Within a few percent, for a small and fixed amount of work."""
+        if self.deviation is None:
+            return self.quick_range()
+        quick = self.deviation.extent()
+        linear = float(np.abs(self.deviation.balls[0, 1 : 1 + self.deviation.dimension]).sum())
+        values = quick if quick.width * 0.95 < 2 * linear else polynomial_range(self.deviation, rtol=0.03, work=20)
+        return self._replace(deviation=None).quick_range() + values.intersection(quick)
 
     def least(self, atol: arb, work: int, cutoff: arb | None = None) -> tuple[arb, tuple[arb, ...]]:
         """A lower bound, within `atol` of the best that the error allows, and a point near which it is attained."""

@@ -25,7 +25,7 @@ from certtm.solvers.ode.variation import Variation, exceeds
 from certtm.solvers.ode.zonotope import Zonotope
 
 _GUARD_BITS = 24
-_SHORTEST = 2**12  # bits below the time left, or below 1; FLINT aborts on a rational with a vast exponent
+_SHORTEST = 2**16  # bits below the time left, or below 1; FLINT aborts on a rational with a vast exponent
 _TOLERATED = 5  # bits by which a defect may pass its allowance
 
 
