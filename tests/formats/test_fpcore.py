@@ -282,3 +282,10 @@ def test_piecewise_linear_functions_against_their_values(pair):
 def test_a_division_by_zero_is_not_infinity(test):
     with pytest.raises(ct.DomainError):
         core(f"(if {test} 1 2)").bound()
+
+
+def test_branches_whose_tests_form_a_cycle_are_dropped():
+    cube = "(and (<= 0 x 1) (<= 0 y 1) (<= 0 z 1))"
+    assert_range(core("(if (and (< x y) (< y z) (<= z x)) 9 (- x y))", cube, "x y z"), -1, 1)
+    assert_range(core("(if (and (<= x y) (<= y z) (<= z x)) 9 (- x y))", cube, "x y z"), -1, 9)
+    assert_range(core("(+ x y z)", f"(and {cube} (!= x y z))", "x y z"), 0, 3)

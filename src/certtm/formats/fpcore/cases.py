@@ -79,6 +79,23 @@ def tests_of(*tests: Inequality) -> Tests:
     return {key(test): test for test in tests}
 
 
+def circular(tests: Tests, allowance: Allowance) -> bool:
+    """Whether the tests lead from a < b back to a. No search could show this: they just fail along a whole line."""
+    above: dict[int, list[int]] = {}
+    for lesser, greater, _ in tests:
+        above.setdefault(lesser, []).append(greater)
+    for lesser, greater, strict in tests:
+        reached, pending = {greater}, [greater] if strict else []
+        while pending:
+            found = set(above.get(pending.pop(), ())) - reached
+            pending += found
+            reached |= found
+        allowance.spend(len(reached) // 64)
+        if strict and lesser in reached:
+            return True
+    return False
+
+
 def _merged(tests: Tests, more: Tests, allowance: Allowance) -> Tests | None:
     """Both without repeats, or None if one contradicts another."""
     few, many = (tests, more) if len(tests) < len(more) else (more, tests)

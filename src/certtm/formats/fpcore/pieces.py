@@ -9,7 +9,7 @@ from certtm.arith.limits import MAX_VARIABLES
 from certtm.expr.graph import ZERO, Expr, Inequality, Op, node
 from certtm.expr.parser import checked_name
 from certtm.expr.region import Region
-from certtm.formats.fpcore.cases import Allowance, Value, always, check_count, followed
+from certtm.formats.fpcore.cases import Allowance, Value, always, check_count, circular, followed
 from certtm.formats.fpcore.definitions import Definition, Library
 from certtm.formats.fpcore.evaluation import Evaluator
 from certtm.formats.fpcore.sides import Sides
@@ -47,6 +47,7 @@ def pieces_of(core: Definition, library: Library, allowance: Allowance) -> tuple
             continue
         evaluator.box = _box(sides, tuple(names))
         body = _restricted([case], evaluator.value(core.body, scope, False), allowance)
+        body = [each for each in body if not circular(each.tests, allowance)]
         tests = {key: test for each in body for key, test in each.tests.items()}.values()
         used = [each.result.names for each in body] + [test.lesser.names | test.greater.names for test in tests]
         region = _region(sides, sides.names.union(*used), names)
