@@ -254,3 +254,9 @@ def test_the_minimiser_on_a_face_is_not_that_on_the_nearest_face_in_floats(sign,
     t = f"({sign}*(x - 0.5))"
     found = ct.bound(f"1e13*{t} + (y - 1e11*{t})^4 - y + 1e11*{t}", {"x": side, "y": (0, 2)}, "1e-25")
     assert_encloses(found.minimum, "1e-3 - 3/4/cbrt(4)", "1e-25")
+
+
+def test_floats_yield_to_models_where_rounding_blocks_them(monkeypatch):
+    monkeypatch.setattr(module, "_WORK_SECONDS", 2)
+    found = ct.bound("cos(sqrt(x)) - 1 + x/2 - x^2/24 + x^3/720", line(0, 1), "1e-18")
+    assert_encloses(found.minimum, 0, "1e-18")

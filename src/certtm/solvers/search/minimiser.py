@@ -124,7 +124,8 @@ class Minimiser:
         if sieve is None:
             return cells
         # Whichever has the better bound gets most of the time, and the longer the sieve leads, the more.
-        odds = min(4 + 12 * sieve.work / SECOND, 32) if sieve.lower >= cells.lower else 0.5
+        leads = sieve.lower >= cells.lower and not sieve.stalled(best, aim)
+        odds = min(4 + 12 * sieve.work / SECOND, 32) if leads else 0.5
         return sieve if sieve.work - (_HEAD_START if several else 0) <= odds * cells.work else cells
 
     def _in_parallel(self, engine: Any, aim: Aim, means: Means) -> None:
