@@ -142,3 +142,7 @@ def test_primes_name_derivatives():
     with mpmath.workprec(250):
         assert_encloses(found[0], 2 * true[2], 1e-25)
         assert_encloses(found[1], 6 * true[3], 1e-25)
+
+
+def test_the_cube_root_of_a_nan_is_not_finite():
+    assert not FUNCTIONS["cbrt"].value(arb.nan()).is_finite()

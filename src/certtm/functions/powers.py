@@ -53,7 +53,7 @@ def _cbrt(x: arb) -> arb:
         return x.root(3)
     if x < 0:
         return -(-x).root(3)
-    return x if x.is_zero() else _cbrt(x.lower()).union(_cbrt(x.upper()))
+    return x if x.is_zero() or not x.is_finite() else _cbrt(x.lower()).union(_cbrt(x.upper()))
 
 
 def _cbrt_series(s: arb_series) -> arb_series:
