@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from flint import arb, fmpq
@@ -16,7 +17,7 @@ from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
 from certtm.expr.graph import Expr, Op, number
 from certtm.expr.traversal import postorder, substitute
 from certtm.functions.record import REALS
-from certtm.series.zeros import is_exactly_zero
+from certtm.series.zeros import is_exactly_zero, leading_zeros
 
 _FIRST_BITS = 128
 _BITS_FOR_A_SIGN = 4096  # beyond the point's own
@@ -79,14 +80,23 @@ class PointValues:
                 return value
         except Undecided:
             value = None
-        try:
+        with suppress(Undecided):
             value = as_interval(enclose_exactly(self._formula, Box.at(self._names, point)))
-        except Undecided:
-            return value
-        if working_precision() == 4 * _FIRST_BITS and value.lo < 0 < value.hi:  # no precision would show this one
-            at = {term: number(point[self._names.index(term.data)]) for term in self._variables}
-            return between(ZERO, ZERO) if is_exactly_zero(substitute(self._formula, at)) else value
+        doubtful = not width > 0 if value is None else value.lo <= 0 <= value.hi
+        if doubtful and working_precision() == 4 * _FIRST_BITS and self._vanishes(point):
+            return between(ZERO, ZERO)
         return value
+
+    def _vanishes(self, point: Point) -> bool:
+        """Whether the value, or in one variable the limit at a 0/0, is exactly zero, which no precision would show."""
+        at = {term: point[self._names.index(term.data)] for term in self._variables}
+        if is_exactly_zero(substitute(self._formula, {term: number(x) for term, x in at.items()})):
+            return True
+        if len(at) == 1 and not any(term.op is Op.NOISE for term in postorder(self._formula)):
+            ((term, x),) = at.items()
+            with suppress(Undecided):
+                return leading_zeros(self._formula, term.data, x, 1) == 1
+        return False
 
     def _ball(self, point: Point) -> arb:
         bits = working_precision()
