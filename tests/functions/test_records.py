@@ -145,4 +145,4 @@ def test_primes_name_derivatives():
 
 
 def test_the_cube_root_of_a_nan_is_not_finite():
-    assert not FUNCTIONS["cbrt"].value(arb.nan()).is_finite()
+    assert not lookup("cbrt").value(arb.nan()).is_finite()
