@@ -34,6 +34,8 @@ TOUCHING = [
     ("sin(x)/x", "1", line(-3, 4)),
     ("2*x/pi", "sin(x)", line(0, "pi/2")),
     ("sin(x) + cos(x)", "sqrt(2)", line(0, 2)),
+    ("log(x)", "x/exp(1)", line(1, 10)),
+    ("2*x + 2 - 2*log(2)", "exp(x)", line(0, 2)),
     ("(x + 1)^2", "x^2 + 2*x + 1", line(0, 1)),
     ("0.01", "x*y", cube("0.1", 1)),
     ("1 + x*y/2", "cosh(x)*cosh(y)", cube(-1, 2)),
@@ -166,3 +168,16 @@ def test_a_side_too_thin_to_resolve_is_not_one_point(start):
 @pytest.mark.parametrize("minus_one", ["sin(x)/x - sin(2*x)/x", "1 - sin(2*x*y + 2*x)/sin(x*y + x)"])
 def test_removable_quotients_on_a_face_are_not_taken_for_equal(minus_one):
     assert not ct.prove(f"({minus_one})*y^3*(1e-9 - y) >= 0", {"x": 0, "y": (0, 1)}, timeout=0.5).proved
+
+
+@pytest.mark.parametrize(
+    ("claim", "box", "point"),
+    [
+        ("cos(2*pi*x) > -1", line(0, 1), Fraction(1, 2)),
+        ("sin(pi*x)^2 + cos(pi*x) > -1", line(0, 2), 1),
+        ("cos(x) < sin(x)/x", line(0, "pi"), 0),
+        ("log(x)/(x - 1) < 1", line(1, 2), 1),
+    ],
+)
+def test_a_strict_claim_fails_at_a_crest_or_a_removable_point(claim, box, point):
+    assert ct.prove(claim, box).counterexample == {"x": point}

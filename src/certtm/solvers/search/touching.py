@@ -1,7 +1,7 @@
 """Proofs that a formula is not negative on a cell where it touches zero, which no enclosure alone can give."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import lcm
 
@@ -17,7 +17,7 @@ from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
 from certtm.expr.graph import PI, Expr, Op, call, number
 from certtm.expr.region import bracket
 from certtm.expr.traversal import postorder, rebuilt, substitute
-from certtm.functions.elementary import ACOS, ACOSH, ASIN, ASINH
+from certtm.functions.elementary import ACOS, ACOSH, ASIN, ASINH, EXP, LOG
 from certtm.functions.powers import CBRT, SQRT
 from certtm.models.frame import Frame
 from certtm.series.zeros import is_exactly_zero, leading_zeros
@@ -115,10 +115,17 @@ def _keeps_its_quotients(formula: Expr, box: Box) -> bool:
 
 
 def _simple_irrationals(lo: fmpq, hi: fmpq) -> list[Expr]:
-    """A multiple of π and a square root, each of a small rational, in or next to [lo, hi]."""
-    turns = simplest_between(*(dyadic((arb(x) / arb.pi()).mid()) for x in (lo, hi)))
+    """The multiple of π, square root, exponential and logarithm of small rationals, in or next to [lo, hi]."""
+
+    def simplest_of(inverse: Callable[[arb], arb]) -> fmpq:
+        return simplest_between(*sorted(dyadic(inverse(arb(x)).mid()) for x in (lo, hi)))
+
+    turns = simplest_of(lambda x: x / arb.pi())
     square = simplest_between(*sorted((lo * lo, hi * hi))) if lo * hi > 0 else fmpq(0)
-    found = (turns, number(turns) * PI), (square, (1 if lo > 0 else -1) * call(SQRT, number(square)))
+    found = [(turns, number(turns) * PI), (square, (1 if lo > 0 else -1) * call(SQRT, number(square)))]
+    for function, inverse, possible in ((EXP, arb.log, lo > 0), (LOG, arb.exp, max(-lo, hi) < 7)):
+        if possible:
+            found.append((rational := simplest_of(inverse), call(function, number(rational))))
     return [constant for rational, constant in found if rational != 0 and rational.height_bits() <= 10]
 
 
