@@ -171,6 +171,8 @@ def test_the_statement_is_the_claim():
         ("x < 2", "sin(x)/x > 0.9", "0/0"),
         ("x^(1/3) < 2", None, "real powers"),
         ("exp(-10^12*x^2) < 2", None, "beyond"),
+        ("x > 0.4", "sqrt(x - 1/2) < 2", "in a hypothesis, sqrt.* is undefined"),
+        ("x < 0.6", "asin(2*x) < 2", "in a hypothesis, sqrt.* is undefined"),
         ("x < 1/2", None, "refuted"),
         ("x < -1", "x > 2", "no point"),
     ],

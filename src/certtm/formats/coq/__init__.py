@@ -53,7 +53,11 @@ def to_coq(result: Any, f: Any = None, *, name: str = "claim", timeout: Any = No
             raise InputError(f"the formula is not the one that was modelled: it is outside the error bound{where}")
         if where is not None:
             raise InputError(f"the claim is touching: its sides meet{where}, and CoqInterval needs a margin")
-    return lemma.text(name, budget, timeout is not None)
+    try:
+        return lemma.text(name, budget, timeout is not None)
+    except InputError:
+        obstacles.check_roots()
+        raise
 
 
 def _error_bound(model: TaylorModel) -> fmpq:

@@ -9,7 +9,7 @@ from certtm.expr.traversal import postorder
 from certtm.formats.coq.lemma import ends_given
 from certtm.formats.coq.terms import stated, unfolded
 from certtm.functions.elementary import LOG
-from certtm.functions.powers import ABS
+from certtm.functions.powers import ABS, SQRT
 from certtm.solvers.prove import prove
 from certtm.solvers.search.posing import point_text
 
@@ -44,15 +44,26 @@ class Obstacles:
                             "it takes real powers and cube roots through the logarithm, so keep their base from 0"
                         )
 
+    def check_roots(self) -> None:
+        """Coq gives a negative number the root 0, so a hypothesis can hold there. The lemma may be true even so."""
+        for each in self._given.inequalities:
+            for term in postorder(unfolded(stated(each.lesser)), unfolded(stated(each.greater))):
+                where = self._fails(ZERO, term.args[0], Claim(()), strict=False) if term.data is SQRT else None
+                if where is not None:
+                    raise InputError(
+                        f"in a hypothesis, {brief(term)} is undefined{where}; Coq makes it 0 there, "
+                        "so leave such points out of the box"
+                    )
+
     def without_margin(self, each: Inequality) -> str | None:
         """Where the inequality is not strict, as " at ...", or None."""
         return self._fails(each.lesser, each.greater, self._closed)
 
-    def _fails(self, lesser: Expr, greater: Expr, given: Claim) -> str | None:
+    def _fails(self, lesser: Expr, greater: Expr, given: Claim, strict: bool = True) -> str | None:
         self._budget.check()
         try:
             seconds = min(_SECONDS, self._budget.remaining())
-            verdict = prove(Claim((Inequality(lesser, greater, True),)), self._region, given=given, timeout=seconds)
+            verdict = prove(Claim((Inequality(lesser, greater, strict),)), self._region, given=given, timeout=seconds)
         except DomainError:
             return None
         if verdict.status == "refuted":
