@@ -3,6 +3,7 @@ import json
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 from flint import arb
 from hypothesis import given, settings
@@ -117,3 +118,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ct.InputError, match="No space"):
         write_whole(tmp_path / "result", b"new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("result", "old")]
+
+
+def test_whole_numbers_of_any_type_are_stored_up_to_a_limit():
+    assert ct.loads(ct.dumps([np.int64(3), 10**3900])) == [3, 10**3900]
+    for vast in (10**5000, arb((1, 10**4100)), ct.exp(ct.Interval("1e5000"))):
+        with pytest.raises(ct.InputError, match="cannot be stored"):
+            ct.dumps(vast)

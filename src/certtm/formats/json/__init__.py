@@ -19,10 +19,10 @@ def dumps(result: Any, *, indent: int | None = None) -> str:
     """
     try:
         written = write_result(result)
+        document = {"format": "certtm", "version": VERSION, "result": written, "sha256": _digest(written)}
+        return json.dumps(document, indent=indent)
     except RecursionError:
         raise InputError("the lists and dicts to store are nested too deeply") from None
-    document = {"format": "certtm", "version": VERSION, "result": written, "sha256": _digest(written)}
-    return json.dumps(document, indent=indent)
 
 
 def loads(text: str | bytes) -> Any:

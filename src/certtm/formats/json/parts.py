@@ -10,6 +10,7 @@ from flint import arb
 
 from certtm.arith.balls import pack, unpack
 from certtm.arith.box import Box
+from certtm.arith.errors import InputError
 from certtm.arith.interval import Interval, between
 from certtm.arith.limits import MAX_NUMBER_BITS
 from certtm.arith.numbers import as_fraction, as_rational
@@ -62,12 +63,20 @@ def converted(part: Codec, to_parts: Callable[[Any], Any], from_parts: Callable[
     return Codec(lambda x: part.write(to_parts(x)), lambda x: from_parts(part.read(x)))
 
 
+_WHOLE_BITS = 13_000  # under 4,000 digits
 _BINARY = re.compile(rf"(-?0x[0-9a-f]{{1,{MAX_NUMBER_BITS}}})p([-+][0-9]{{1,4000}})")
+
+
+def whole(number: Any) -> int:
+    """A whole number that Python writes and reads in decimal."""
+    if int(number).bit_length() > _WHOLE_BITS:
+        raise InputError(f"a whole number or exponent of more than {_WHOLE_BITS:,} bits cannot be stored")
+    return int(number)
 
 
 def _write_binary(point: arb) -> str:
     mantissa, exponent = point.man_exp()
-    return f"{int(mantissa):#x}p{int(exponent):+}"
+    return f"{int(mantissa):#x}p{whole(exponent):+}"
 
 
 def _read_binary(text: str) -> arb:
@@ -117,9 +126,7 @@ RATIONAL = Codec(str, read_rational)
 FRACTION = converted(RATIONAL, as_rational, as_fraction)
 BINARY = converted(TEXT, _write_binary, _read_binary)
 BALL = converted(record(mid=BINARY, rad=BINARY), lambda x: {"mid": x.mid(), "rad": x.rad()}, _ball)
-INTERVAL = converted(
-    record(lo=BINARY, hi=BINARY, text=TEXT), lambda x: {"lo": x.lo, "hi": x.hi, "text": str(x)}, _interval
-)
+INTERVAL = converted(record(lo=BINARY, hi=BINARY, text=TEXT), lambda x: {"lo": x.lo, "hi": x.hi, "text": x}, _interval)
 FORMULA = Codec(lambda x: {"text": formula_text(x, 200), "rows": to_listing(x)}, lambda x: from_listing(x["rows"]))
 CLAIM = converted(
     list_of(record(lesser=FORMULA, greater=FORMULA, strict=FLAG)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 from flint import arb
@@ -31,6 +32,7 @@ from certtm.formats.json.parts import (
     map_of,
     optional,
     record,
+    whole,
 )
 from certtm.models.taylor_model import TaylorModel
 from certtm.series.expansion import Series, series
@@ -40,8 +42,10 @@ from certtm.solvers.prove import Hints, Verdict
 
 
 def write_result(result: Any) -> Any:
-    if result is None or isinstance(result, str | int):
+    if result is None or isinstance(result, str | bool):
         return result
+    if isinstance(result, Integral):
+        return whole(result)
     if isinstance(result, list | tuple):
         return [write_result(each) for each in result]
     if isinstance(result, Mapping) and all(isinstance(key, str) for key in result):
