@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import certtm as ct
 from certtm.solvers import prove as module
-from tests.oracle import real, value
+from tests.oracle import assert_encloses, real, value
 
 
 def line(lo, hi):
@@ -181,3 +181,10 @@ def test_removable_quotients_on_a_face_are_not_taken_for_equal(minus_one):
 )
 def test_a_strict_claim_fails_at_a_crest_or_a_removable_point(claim, box, point):
     assert ct.prove(claim, box).counterexample == {"x": point}
+
+
+def test_a_power_too_large_to_hold_exactly_is_not_an_input_error():
+    assert ct.prove("(1 + x)^100000 >= 1 + 100000*x", line(0, 1)).proved
+    assert ct.prove("x^99999 - x^99999 > 0", line("0.3", "0.4"), timeout=0.2).status != "proved"
+    found = ct.bound("x^100000*sin(y)", {"x": "0.923456789", "y": (0, 3)})
+    assert_encloses(found.maximum, "exp(100000*log(0.923456789))", "1e-3463")

@@ -8,7 +8,7 @@ from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO
 from certtm.arith.box import Box
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.numbers import as_rational
 from certtm.arith.precision import DEFAULT_PRECISION, precision
 from certtm.expr import graph
@@ -54,7 +54,7 @@ def _decide(problem: Problem, strict: bool, means: Means, work: float, rewrites:
     search, aim = Relaxing(problem, 1, Closer(formula, setting, strict)), Aim(ZERO, ZERO, strict)
     decision = _run(search, aim, means, min(work, _FIRST_TRY))
     if decision.holds is None:
-        with suppress(DomainError):  # of a part alone, or found again below
+        with suppress(DomainError, InputError):  # of a part or a point alone, or found again below
             decision = _by_parts(problem, strict, means) or decision
     if decision.holds is None and (search.best.value is None or search.best.value.lo > 0) and not setting.facts:
         decision = _run(search, aim, means, min(work, 2 * _SIDE_TRY))  # nothing says yet that it touches zero

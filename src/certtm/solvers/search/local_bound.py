@@ -9,7 +9,7 @@ from flint import arb
 
 from certtm.arith.balls import ZERO, binary_exponent
 from certtm.arith.box import Box, Point
-from certtm.arith.errors import DomainError
+from certtm.arith.errors import DomainError, InputError
 from certtm.arith.interval import Interval, around, symmetric
 from certtm.arith.numbers import dyadic
 from certtm.arith.precision import working_precision
@@ -119,8 +119,8 @@ def _model(formula: Expr, box: Box, frame: Frame, order: int, bits: int) -> Unit
             return Expander(formula)(frame, order, bits <= FLOAT_BITS)
         try:
             return Expander(substitute(formula, points))(frame, order, bits <= FLOAT_BITS)
-        except DomainError:
-            # Fixing a variable can turn a removable quotient into 0/0, so expand in it as well.
+        except (DomainError, InputError):
+            # Fixing a variable can turn a removable quotient into 0/0, or a power into too large a rational.
             whole = Expander(formula)(Frame(box), min(order, most_order(len(box), bits)))
             return _restricted(whole, [box.names.index(name) for name in frame.box.names])
     except DomainError:  # a fault counts only at a point where the hypotheses hold, which the witnesses look for

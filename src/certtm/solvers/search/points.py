@@ -9,7 +9,7 @@ from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO, binary_exponent, finite, power
 from certtm.arith.box import Box, Point
-from certtm.arith.errors import Undecided
+from certtm.arith.errors import InputError, Undecided
 from certtm.arith.interval import Interval, around, between
 from certtm.arith.limits import MAX_PRECISION
 from certtm.arith.precision import precision, working_precision
@@ -90,11 +90,12 @@ class PointValues:
     def _vanishes(self, point: Point) -> bool:
         """Whether the value, or in one variable the limit at a 0/0, is exactly zero, which no precision would show."""
         at = {term: point[self._names.index(term.data)] for term in self._variables}
-        if is_exactly_zero(substitute(self._formula, {term: number(x) for term, x in at.items()})):
-            return True
+        with suppress(InputError):  # a power too large to hold exactly
+            if is_exactly_zero(substitute(self._formula, {term: number(x) for term, x in at.items()})):
+                return True
         if len(at) == 1 and not any(term.op is Op.NOISE for term in postorder(self._formula)):
             ((term, x),) = at.items()
-            with suppress(Undecided):
+            with suppress(Undecided, InputError):
                 return leading_zeros(self._formula, term.data, x, 1) == 1
         return False
 

@@ -9,7 +9,7 @@ from flint import arb, fmpq
 
 from certtm.arith.balls import ZERO
 from certtm.arith.box import Box
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.numbers import dyadic, simplest_between
 from certtm.arith.precision import precision, working_precision
 from certtm.expr.differentiation import X, partial
@@ -39,7 +39,8 @@ class Closer:
         self._formula, self._setting, self._strict = formula, setting, strict
 
     def __call__(self, box: Box) -> bool:
-        with precision(max(working_precision(), 128)), suppress(DomainError):
+        # Substituting a point can give a power too large to hold exactly, which is an `InputError`.
+        with precision(max(working_precision(), 128)), suppress(DomainError, InputError):
             return self._holds(self._formula, box)
         return False
 
