@@ -260,3 +260,10 @@ def test_floats_yield_to_models_where_rounding_blocks_them(monkeypatch):
     monkeypatch.setattr(module, "_WORK_SECONDS", 2)
     found = ct.bound("cos(sqrt(x)) - 1 + x/2 - x^2/24 + x^3/720", line(0, 1), "1e-18")
     assert_encloses(found.minimum, 0, "1e-18")
+
+
+@pytest.mark.parametrize(("hypotheses", "greatest"), [([], 2), (["(y - 0.77)^2 <= 1e-6"], "1.771")])
+def test_a_separable_sum_finds_its_default_tolerance_before_any_part_is_refined(monkeypatch, hypotheses, greatest):
+    monkeypatch.setattr(module, "_WORK_SECONDS", 1)
+    found = ct.bound("sin(x) + y", {"x": (0, "pi"), "y": (0, 1)}, given=hypotheses)
+    assert_encloses(found.maximum, greatest, "2e-6")

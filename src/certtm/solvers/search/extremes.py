@@ -57,7 +57,9 @@ class Side:
         """Works on a part that is short of its share of the tolerance; False if there is none."""
         with precision(64):
             aim = Aim((tolerance * 15 / (16 * len(self.parts))).lower())
-        for k, part in enumerate(self.parts):
+        # Until every part has a value, there may be no tolerance for the others to stop at.
+        unseen = [(k, part) for k, part in enumerate(self.parts) if part.best.value is None]
+        for k, part in unseen or enumerate(self.parts):
             if self._idle.get(k) != tolerance:
                 if part.seed(aim) or (not part.settled(aim) and part.step(aim, means)):
                     return True
