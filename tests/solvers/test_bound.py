@@ -267,3 +267,11 @@ def test_a_separable_sum_finds_its_default_tolerance_before_any_part_is_refined(
     monkeypatch.setattr(module, "_WORK_SECONDS", 1)
     found = ct.bound("sin(x) + y", {"x": (0, "pi"), "y": (0, 1)}, given=hypotheses)
     assert_encloses(found.maximum, greatest, "2e-6")
+
+
+def test_a_constant_hypothesis_at_or_next_to_equality():
+    assert ct.bound("5", line(0, 1), given="sin(pi) <= 0").range == ct.Interval(5)
+    with pytest.raises(ct.InputError, match="no point"):
+        ct.bound("5", line(0, 1), given="sin(pi) < 0")
+    with pytest.raises(ct.BudgetError, match="hypothesis"):
+        ct.bound("5", line(0, 1), given="between(-1, 1) < 0")

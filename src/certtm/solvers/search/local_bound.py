@@ -94,7 +94,7 @@ def estimate(
     blur = f.polynomial.blur()
     atol = max(atol.lower(), (4 * blur).upper())
     lower, u = _lowest_absolute(f, sign, cutoff, atol) if absolute else _lowest(f, cutoff, atol)
-    if rows and lower < cutoff:
+    if rows and free and lower < cutoff:
         # Where the hypotheses hold, f >= f - Σ λ·g for any λ >= 0.
         weights, inside = _multipliers(f, [g for _, g in rows])
         lagrangian = sum((g.scaled(-weight) for weight, (_, g) in zip(weights, rows, strict=True)), f)

@@ -14,6 +14,7 @@ from certtm.expr.graph import Claim, Expr, Op, node, number, subtract
 from certtm.expr.region import Region, bracket
 from certtm.expr.traversal import postorder, substitute
 from certtm.functions.record import REALS
+from certtm.series.zeros import is_exactly_zero
 from certtm.solvers.search.algebra import Algebra
 
 
@@ -132,7 +133,7 @@ def _equal(a: Expr, b: Expr) -> bool:
 def _check_pairs(facts: list[Condition], algebra: Algebra) -> None:
     """Raises `Empty` for opposites such as x + y < 1 and x + y >= 1, which no subdivision would separate."""
     for k, first in enumerate(facts):
-        value = algebra.constant(first.formula)
+        value = 0 if is_exactly_zero(first.formula) else algebra.constant(first.formula)
         if value is not None and (value < 0 or (value == 0 and first.strict)):
             raise Empty
         for second in facts[:k]:
