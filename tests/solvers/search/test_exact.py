@@ -1,5 +1,6 @@
 """The exact parts of a search. They are tested alone, since a lucky witness would hide their faults in `prove`."""
 
+import pickle
 from fractions import Fraction
 
 import pytest
@@ -8,13 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import certtm as ct
+from certtm.arith.budget import Budget
 from certtm.arith.precision import precision
 from certtm.expr.reading import as_claim
 from certtm.expr.region import as_region
 from certtm.solvers.search.algebra import Algebra, combination, summands
 from certtm.solvers.search.local_bound import estimate
 from certtm.solvers.search.lowest import lowest
+from certtm.solvers.search.minimiser import Means
 from certtm.solvers.search.problem import INFINITY, Problem
+from certtm.solvers.search.relaxation import _substituted
 from certtm.solvers.search.rewriting import sufficient_claims
 from certtm.solvers.search.setting import setting_of
 from certtm.solvers.search.touching import Closer
@@ -114,3 +118,10 @@ def test_a_strict_bound_on_one_variable_becomes_an_open_end():
     where = setting({"x": (0, 2)}, ["2*x > 1", "x <= 1.5", "x < 9"])
     assert not where.conditions and where.outer["x"] == (Fraction(1, 2), Fraction(3, 2))
     assert Fraction(1, 2) < where.inner["x"][0] < 0.5000001 and where.inner["x"][1] == Fraction(3, 2)
+
+
+def test_a_subterm_becomes_a_new_variable_that_can_travel_to_a_worker():
+    problem = Problem(ct.parse("sin(x*y)*cos(x*y)*t0"), setting({"x": (0, 1), "y": (0, 2), "t0": (5, 6)}))
+    (relaxed,) = pickle.loads(pickle.dumps(_substituted(problem, 30, Means(Budget(), None, 5))))
+    assert relaxed.outer.names == ("t0", "t1") and relaxed.outer["t0"] == (5, 6)
+    assert relaxed.outer["t1"][0] <= 0 and 2 <= relaxed.outer["t1"][1] < 2.001

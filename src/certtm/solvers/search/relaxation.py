@@ -7,6 +7,7 @@ becomes a variable, so that a ring of minima of g(x^2 + y^2) is one point of g.
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 from flint import arb
 
@@ -92,11 +93,12 @@ def _substituted(problem: Problem, bits: int, means: Means) -> list[Problem]:
     """The problem with its independent subterms as variables, each on an enclosure of its range."""
     terms = [] if problem.conditions else _independent(problem.confined)
     ends, names = dict(problem.setting.ends), {}
-    for k, term in enumerate(terms):
+    fresh = (name for k in count() if (name := f"t{k}") not in ends)  # as any variable's, so that it pickles
+    for term, name in zip(terms, fresh, strict=False):
         own = Problem(term, whole(term, problem.setting))
         lo, hi = (sign * dyadic(_lower_bound(Minimiser(own, sign), bits, means)) for sign in (1, -1))
-        names[term] = variable(f"#{k}")
-        ends[f"#{k}"] = End(number(lo), False, lo, lo), End(number(hi), False, hi, hi)
+        names[term] = variable(name)
+        ends[name] = End(number(lo), False, lo, lo), End(number(hi), False, hi, hi)
     formula = substitute(problem.confined, names)
     return [Problem(formula, whole(formula, replace(problem.setting, ends=ends, facts=())))] if terms else []
 
