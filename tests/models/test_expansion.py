@@ -119,3 +119,9 @@ def test_the_remainder_falls_with_the_next_power_of_the_width():
 def test_a_model_is_never_given_where_the_formula_is_undefined(text):
     with precision(60), pytest.raises(ct.DomainError):
         Expander(ct.parse(text))(Frame(as_region({"x": (-1, 1), "y": (1, 2)}).outer()), 4)
+
+
+@pytest.mark.parametrize("flat", ["sqrt(x^2) - x", "abs(x) - x", "sqrt(max(-x, 0))"])
+def test_a_subterm_that_vanishes_on_part_of_the_box_does_not_cancel(flat):
+    with precision(60), pytest.raises(ct.DomainError):
+        Expander(ct.parse(f"sin({flat})/({flat})"))(Frame(as_region({"x": (-2, "0.5")}).outer()), 4)

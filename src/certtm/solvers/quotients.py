@@ -16,7 +16,6 @@ from certtm.expr.differentiation import X, partial
 from certtm.expr.evaluation import as_interval, enclose, enclose_exactly
 from certtm.expr.graph import Expr, Op
 from certtm.expr.traversal import postorder, rebuilt, substitute
-from certtm.functions.powers import ABS
 from certtm.series.zeros import leading_zeros
 
 _DEEPEST_ZERO = 256
@@ -92,10 +91,6 @@ def factors_of(term: Expr) -> list[Expr]:
         else:
             found.append(factor)
     return found
-
-
-def kinked(term: Expr) -> bool:
-    return any(each.op in (Op.MIN, Op.MAX) or (each.op is Op.CALL and each.data is ABS) for each in postorder(term))
 
 
 def plane_of_zeros(term: Expr, box: Box) -> tuple[int, fmpq, int] | None:

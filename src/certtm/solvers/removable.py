@@ -28,7 +28,6 @@ from certtm.models.univariate import Univariate
 from certtm.solvers.quotients import (
     derivatives,
     factors_of,
-    kinked,
     noisy,
     plane_of_zeros,
     shifts,
@@ -104,9 +103,13 @@ class Canceller:
         inner = sole_argument(term)
         if inner is None or not varies(inner, expansion.frame.box):
             return None
-        core = inner.args[0] if inner.op is Op.CALL and inner.data is ABS else inner
-        if kinked(core) and not expansion.own_model(core).contact:
-            return None  # it may still be constant on one side of a kink
+        # The 0/0 must have neighbours where it is defined, so the subterm may be constant on no part of the box. That
+        # holds if it is analytic, as a model with contact shows, but for outer functions that are at most two-to-one.
+        core = inner
+        while core.op is Op.CALL and (core.data is ABS or core.data.monotone):
+            core = core.args[0]
+        if not expansion.own_model(core).contact:
+            return None
         return self._composed(expansion, inner, lambda outer: outer.model(substitute(term, {inner: X})))
 
     def _at_irrational_zero(self, expansion: Expansion, term: Expr) -> UnitModel | None:
