@@ -125,3 +125,13 @@ def test_whole_numbers_of_any_type_are_stored_up_to_a_limit():
     for vast in (10**5000, arb((1, 10**4100)), ct.exp(ct.Interval("1e5000"))):
         with pytest.raises(ct.InputError, match="cannot be stored"):
             ct.dumps(vast)
+
+
+def test_one_unknown_constant_is_never_stored_as_two():
+    c, x, box = ct.parse("between(1, 5)"), ct.variable("x"), {"x": (0, 1)}
+    verdict = ct.prove(c - x <= c, box)  # false for two constants
+    assert verdict.proved
+    for result in (verdict, x**c <= c, ct.bound(c * x, box, given=x <= c)):
+        with pytest.raises(ct.InputError, match="one constant"):
+            ct.dumps(result)
+    assert ct.loads(ct.dumps(ct.prove("-1 <= between(1, 5)*x <= 6", box))).proved

@@ -9,8 +9,9 @@ from flint import arb
 
 from certtm.arith.errors import InputError
 from certtm.arith.interval import Interval
-from certtm.expr.graph import Claim, Expr
+from certtm.expr.graph import Claim, Expr, Op
 from certtm.expr.reading import as_expr
+from certtm.expr.traversal import closure
 from certtm.formats.json.parts import (
     ARRAY,
     BALL,
@@ -54,6 +55,8 @@ def write_result(result: Any) -> Any:
         if isinstance(result, kind):
             if isinstance(result, arb) and not result.is_finite():
                 break
+            if isinstance(result, Claim | Bound | Verdict):
+                _check_unshared(result)
             return {"type": name, **codec.write(result)}
     raise InputError(f"{type(result).__name__} {result!r:.40} is not a result that can be stored")
 
@@ -72,6 +75,26 @@ def read_result(written: Any) -> Any:
 
 def _boxed(part: Codec) -> Codec:
     return converted(record(value=part), lambda x: {"value": x}, lambda parts: parts["value"])
+
+
+def _check_unshared(result: Claim | Bound | Verdict) -> None:
+    """Each stored formula has intervals of its own, so one unknown constant in two of them would come back as two.
+
+    That is harmless between the inequalities of a claim, which hold one by one.
+    """
+    claim = result if isinstance(result, Claim) else getattr(result, "claim", Claim(()))
+    given = getattr(result, "given", Claim(())).inequalities
+    common = [getattr(result, "formula", None), *(side for each in given for side in (each.lesser, each.greater))]
+    known = [ball for formula in common if formula is not None for ball in _balls(formula)]
+    for balls in [[], *([*_balls(each.lesser), *_balls(each.greater)] for each in claim.inequalities)]:
+        if len({*known, *balls}) < len(known) + len(balls):
+            raise InputError("an interval that is one constant in two formulas cannot be stored; make it a variable")
+
+
+def _balls(formula: Expr) -> set[Expr]:
+    terms = closure(formula)
+    exponents = [term.data.exponent for term in terms if term.op is Op.CALL and term.data.exponent is not None]
+    return {term for term in terms if term.op is Op.BALL}.union(*map(_balls, exponents))
 
 
 def _verdict(parts: dict[str, Any]) -> Verdict:
