@@ -47,3 +47,8 @@ def test_a_flow_is_drawn_in_time_and_in_the_plane_with_inert_names(tmp_path):
 def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(ct.InputError, match="model or a flow"):
         ct.plot("sin(x)")
+
+
+def test_a_long_shift_leaves_room_for_its_label(tmp_path):
+    whole, _ = ct.plot(ct.model("x", {"x": ("1/3", "1/3 + 1e-60")}, order=1), tmp_path / "a.svg").axes
+    assert whole.get_xlabel().startswith("x − 0.333") and len(whole.get_xlabel()) < 50

@@ -27,7 +27,9 @@ class Scale:
             if hi > lo and (hi - lo) * 10**9 < size:
                 digits = (binary_exponent(size) - binary_exponent(hi - lo)) * 3 // 10
                 text = rounded_text(lo, digits, 0)
-                self._offset, self._shift = arb(text), f" + {text[1:]}" if text[0] == "-" else f" − {text}"
+                self._offset = arb(text)
+                text = text if len(text) <= 24 else f"{text[:12]}…{text[-8:]}"  # or the label runs off the picture
+                self._shift = f" + {text[1:]}" if text[0] == "-" else f" − {text}"
                 size = max((lo - self._offset).abs_upper(), (hi - self._offset).abs_upper())
             if not size.is_zero() and abs(binary_exponent(size)) > 16:
                 self._tens = int((size.log() / arb.const_log10()).mid().floor().fmpz())
