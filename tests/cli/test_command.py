@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import termios
 import time
 from fractions import Fraction
 
@@ -160,6 +161,7 @@ def test_jobs_and_a_scheduler_give_the_same_answer(run):
 
 def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_result():
     screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 50))
     command = [sys.executable, "-m", "certtm", *shlex.split(ENDLESS), "--json", "--timeout", "100"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal) as process:
         os.close(terminal)
@@ -171,6 +173,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_result():
         out = process.communicate(timeout=60)[0]
     os.close(screen)
     assert b"%" in shown and process.returncode == 130
+    assert max(len(line) for line in shown.split(b"\r") if b"%" in line) + len("^C") < 50
     assert_encloses(ct.loads(out).minimum, 1, 10)
 
 

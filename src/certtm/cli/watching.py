@@ -1,6 +1,6 @@
 """A progress bar on a terminal, and Ctrl-C as a request to stop with the best result so far."""
 
-import shutil
+import os
 import signal
 import sys
 import threading
@@ -28,13 +28,18 @@ class _Bar:
         self._next, self._shown = now + _REDRAW_SECONDS, True
         done = min(1.0, max(0.0, fraction))
         line = f"[{'#' * round(_CELLS * done):.<{_CELLS}}] {done:4.0%} {now - self._started:.0f} s  {note}"
-        width = shutil.get_terminal_size().columns - 1
+        width = _width() - 2  # room for the echo of Ctrl-C, which would otherwise wrap and leave the bar behind
         print(f"\r{line:<{width}.{width}}", end="", file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self._shown:
-            print(f"\r{'':<{shutil.get_terminal_size().columns - 1}}\r", end="", file=sys.stderr, flush=True)
+            print(f"\r{'':<{_width()}}\r", end="", file=sys.stderr, flush=True)
             self._shown = False
+
+
+def _width() -> int:
+    """Of the terminal that shows the bar, which standard output may not be."""
+    return max(3, (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1)
 
 
 def clear_progress() -> None:
