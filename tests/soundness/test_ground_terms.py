@@ -32,6 +32,11 @@ def test_each_pole_of_tan_is_seen(k):
     assert lookup("tan").domain.contains(ct.Interval(f"{k}*pi - 1", f"{k}*pi + 1"))
 
 
+@pytest.mark.parametrize(("name", "end"), [("log", 0), ("log1p", -1), ("atanh", -1), ("atanh", 1)])
+def test_an_open_domain_leaves_out_its_ends(name, end):
+    assert not lookup(name).domain.contains(ct.Interval(*sorted((end, 0.5))))
+
+
 @pytest.mark.parametrize("pole", [0, -1, -5])
 def test_a_pole_of_gamma_is_seen_at_either_end(pole):
     domain = lookup("gamma").domain
@@ -40,11 +45,11 @@ def test_a_pole_of_gamma_is_seen_at_either_end(pole):
     assert domain.contains(ct.Interval(pole - 0.75, pole - 0.25))
 
 
-@pytest.mark.parametrize("name", ["asin", "acos", "asinh"])
-def test_there_is_no_bound_on_a_disc_with_a_branch_point_where_the_function_is_finite(name):
+@pytest.mark.parametrize("name", ["asin", "acos"])
+def test_there_is_no_bound_on_a_disc_with_a_branch_point(name):
     with precision(64):
-        assert modulus(lookup(name), arb(0), arb(0.125)) < 4
-        assert not modulus(lookup(name), arb(0), arb(1.5)).is_finite()
+        assert modulus(lookup(name), arb(0.999), arb(0.0001)) < 4
+        assert not modulus(lookup(name), arb(0.999), arb(0.002)).is_finite()
 
 
 @pytest.mark.parametrize(("name", "lo", "hi"), [("gamma", 0.25, 0.5), ("gamma", 0.5, 1.5), ("atanh", 0.25, 0.75)])

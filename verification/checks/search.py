@@ -98,7 +98,8 @@ def _hypotheses(draw, box):
     point, given = exact(point_in(draw, box)), []
     for _ in range(draw(st.integers(1, 2))):
         g = fitted(Formulas(draw, box, kinks=True).whole(2), -2, 2).text
-        with mp.workprec(300):
+        there = Fraction(0)
+        with mp.workprec(300), suppress(Unsure):
             there = Fraction(round(float(value(g, point)) * 1000), 1000)
         sign, relation = draw(st.sampled_from([(1, "<="), (-1, ">="), (1, "<")]))
         given.append(f"{g} {relation} {there + sign * draw(st.sampled_from([Fraction(1, 500), Fraction(1, 10)]))}")

@@ -1,0 +1,118 @@
+"""Faults in `integrate` and `solve_ivp`."""
+
+from verification.mutants.mutant import Mutant
+
+MUTANTS = [
+    Mutant(
+        "Gauss's error term dropped",
+        "solvers/integrate/gauss.py",
+        " + UNIT * sum((axis.error for axis in axes), ZERO)",
+        "",
+        "tests/solvers/test_integrate_rules.py::test_gauss",
+    ),
+    Mutant(
+        "the ellipse flattened onto the real line",
+        "solvers/integrate/gauss.py",
+        "acb(centre + major * radius, minor * radius)",
+        "acb(centre + major * radius)",
+        "tests/solvers/test_integrate_rules.py::test_gauss",
+    ),
+    Mutant(
+        "a model's remainder dropped from its mean",
+        "solvers/integrate/taylor.py",
+        " + symmetric(model.radius)",
+        "",
+        "tests/solvers/test_integrate_rules.py::test_taylor",
+    ),
+    Mutant(
+        "an argument clipped to its domain without proof",
+        "solvers/integrate/ranges.py",
+        "if closed and (defined or ",
+        "if closed and (True or ",
+        "tests/solvers/test_integrate.py::test_undefined_integrand_is_refused",
+    ),
+    Mutant(
+        "an odd zero inside a cell taken for a touch",
+        "solvers/integrate/ranges.py",
+        "if count and (count % 2 == 0 or zero in side):",
+        "if count:",
+        "tests/solvers/test_integrate.py::test_undefined_integrand_is_refused",
+    ),
+    Mutant(
+        "the strip around a kink dropped",
+        "solvers/integrate/kinks.py",
+        "    if found.margin:\n",
+        "    if False:\n",
+        "tests/solvers/test_integrate_rules.py::test_pieces_around_a_strip_fill_the_box",
+    ),
+    Mutant(
+        "the Jacobian of an irrational end dropped",
+        "solvers/integrate/ends.py",
+        "substitute(formula, {x: image}) * scale",
+        "substitute(formula, {x: image})",
+        "verification/test_short.py::test_check[irrational ends]",
+    ),
+    Mutant(
+        "a step's guess accepted unverified",
+        "solvers/ode/step.py",
+        "return bool((error < guess).all())",
+        "return True",
+        "tests/solvers/ode/test_steps.py::test_no_guess_is_accepted_across_a_blow_up",
+    ),
+    Mutant(
+        "the rounding of the next state dropped",
+        "solvers/ode/step.py",
+        "added + in_units(rounding, errors.exponent)",
+        "added",
+        "tests/solvers/ode/test_steps.py::test_rounding_the_next_state_is_an_error",
+    ),
+    Mutant(
+        "the field's domain not checked in a step",
+        "solvers/ode/step.py",
+        "        field.check([argument.range() for argument in run(field.arguments, inputs, cut)])\n",
+        "",
+        "tests/solvers/ode/test_steps.py::test_the_domain_is_checked_on_the_errors_too",
+    ),
+    Mutant(
+        "high degrees in the initial values dropped",
+        "solvers/ode/tube.py",
+        "radius, spill + high)",
+        "radius, spill)",
+        "tests/solvers/ode/test_tubes.py::test_products_hold_cut_terms_errors_and_rounding",
+    ),
+    Mutant(
+        "a function's remainder dropped from a tube",
+        "solvers/ode/tube.py",
+        "radius + remainder, spill)",
+        "radius, spill)",
+        "tests/solvers/ode/test_tubes.py::test_functions",
+    ),
+    Mutant(
+        "the Jacobian's width ignored",
+        "solvers/ode/variation.py",
+        "self._width @ self._largest + self._rough + high",
+        "self._rough + high",
+        "tests/solvers/ode/test_steps.py::test_errors_move_as_the_variational_equation_says",
+    ),
+    Mutant(
+        "the growth of new errors within a step ignored",
+        "solvers/ode/variation.py",
+        "matrix = self._comparison",
+        "matrix = 0 * self._comparison",
+        "tests/solvers/ode/test_steps.py::test_errors_move_as_the_variational_equation_says",
+    ),
+    Mutant(
+        "old errors dropped when they are wrapped",
+        "solvers/ode/zonotope.py",
+        "up(box + np.abs(generators[:, :, kept:]).sum(axis=(0, 2)))",
+        "box",
+        "tests/solvers/ode/test_steps.py::test_wrapping_grows_slowly_and_loses_nothing",
+    ),
+    Mutant(
+        "a flow's map without its error",
+        "solvers/ode/flow.py",
+        "TaylorModel.from_unit(Frame(piece.box), first, remainder)",
+        "TaylorModel.from_unit(Frame(piece.box), first, remainder * 0)",
+        "verification/test_short.py::test_check[solve_ivp, closed flows]",
+    ),
+]

@@ -1,0 +1,111 @@
+"""Faults in the lazy series, the error domains and the fixpoint engine."""
+
+from verification.mutants.mutant import Mutant
+
+MUTANTS = [
+    Mutant(
+        "a ball that holds zero taken as zero",
+        "series/coefficients.py",
+        "if exact == 0:",
+        "if True:",
+        "tests/series/test_zeros.py::test_what_is_undefined_or_unknown_is_not_zero",
+    ),
+    Mutant(
+        "sin taken as even in exact constants",
+        "series/constants.py",
+        "return sine * sign if",
+        "return sine if",
+        "tests/series/test_zeros.py::test_constants_proved_zero",
+    ),
+    Mutant(
+        "a series taken across a change of branch",
+        "series/errors.py",
+        "values(test).lo < 0",
+        "values(test).hi < 0",
+        "tests/series/test_errors.py::test_a_formula_that_is_not_analytic_on_the_box_is_refused",
+    ),
+    Mutant(
+        "a cancelled subterm's domain not checked",
+        "series/errors.py",
+        "for node in self.network.restricted:",
+        "for node in ():",
+        "tests/series/test_errors.py::test_a_formula_that_is_not_analytic_on_the_box_is_refused",
+    ),
+    Mutant(
+        "an implicit equation's feedback not checked",
+        "series/errors.py",
+        ".check(self.implicit)",
+        ".check([])",
+        "tests/series/test_errors.py::test_feedback_is_checked_on_the_loops_with_no_integral",
+    ),
+    Mutant(
+        "an odd zero taken for no kink",
+        "series/network.py",
+        " or any(power % 2 for power in zeros)",
+        "",
+        "tests/series/test_zeros.py::test_no_count_where_the_formula_is_not_analytic",
+    ),
+    Mutant(
+        "an integral's error divided once too often",
+        "series/tails.py",
+        "ONE / (exponent(key, node.axis) + 1)",
+        "ONE / (exponent(key, node.axis) + 2)",
+        "tests/series/test_errors.py::test_rules_alone",
+    ),
+    Mutant(
+        "the error dropped from an unknown's range",
+        "series/tails.py",
+        " + layers.spread((yield self.layer, node, self.top), sides)",
+        "",
+        "tests/series/test_errors.py::test_rules_alone",
+    ),
+    Mutant(
+        "the error dropped in a lift",
+        "series/domain.py",
+        "if error is None else",
+        "if True else",
+        "tests/series/test_errors.py::test_rules_alone",
+    ),
+    Mutant(
+        "a zero-centred error taken from its upper end",
+        "series/zero_centred.py",
+        "return values.magnitude",
+        "return abs(values.hi)",
+        "tests/series/test_errors.py::test_operations_hold_every_choice",
+    ),
+    Mutant(
+        "a signed error's product taken at the midpoint",
+        "series/intervals.py",
+        "around(first) * around(second)",
+        "around(first) * around(second.mid())",
+        "tests/series/test_errors.py::test_operations_hold_every_choice",
+    ),
+    Mutant(
+        "a guess accepted when any one error fits",
+        "series/engine.py",
+        "if all(self._guessing.inside(",
+        "if any(self._guessing.inside(",
+        "tests/series/test_engine.py::test_nothing_is_accepted_while_one_member_of_the_system_fails",
+    ),
+    Mutant(
+        "an unverified guess used in narrowing",
+        "series/engine.py",
+        "if len(assumed) > len(errors):",
+        "if False:",
+        "tests/series/test_engine.py::test_narrowing_does_not_lean_on_a_new_guess",
+    ),
+    Mutant(
+        "work from an earlier guess kept",
+        "series/engine.py",
+        "        self._forget()\n        return {request: reset",
+        "        return {request: reset",
+        "tests/series/test_errors.py::test_no_solution_on_the_box",
+    ),
+    Mutant(
+        "a guess verified from above only",
+        "series/guesses.py",
+        "guess[key].lo < values.lo and ",
+        "",
+        "tests/series/test_errors.py::test_check_of_a_guess_is_strict_at_both_ends",
+    ),
+]
