@@ -139,3 +139,9 @@ def test_a_damaged_listing_is_refused_or_is_another_formula(data):
     row[data.draw(st.integers(0, len(row) - 1))] = data.draw(st.sampled_from([None, -1, 99, "x", "1/0", [], 0.5, 0]))
     with contextlib.suppress(ct.InputError):
         assert isinstance(from_listing(rows), ct.Expr)
+
+
+def test_formulas_that_share_a_ball_still_share_it_after_pickling():
+    c = ct.parse("between(1, 2)")
+    left, right, other = pickle.loads(pickle.dumps((c - x, c, ct.parse("between(1, 2)"))))
+    assert left is right - x and other is not right

@@ -171,9 +171,9 @@ class Expr:
         return formula_text(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from certtm.expr.listing import from_listing, to_listing
+        from certtm.expr.listing import pickled
 
-        return from_listing, (to_listing(self),)
+        return pickled(self)
 
 
 _NO_BRANCHING = (

@@ -4,6 +4,7 @@ A row is [kind, ...]; an operand is the index of an earlier row; an exact number
 """
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from flint import fmpq, fmpz
@@ -22,11 +23,16 @@ from certtm.functions.table import lookup
 Listing = list[list[Any]]
 
 _RATIONAL = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")
+_UNSHARED = (Op.BALL, Op.NOISE)
 _BINARY = {op.value: build for op, build in graph.BINARY.items()} | {"pow": raised}
 
 
 def to_listing(root: Expr) -> Listing:
     """The rows of a formula. The last, ["result", index], says which is the formula itself."""
+    return _listed(root, _row)
+
+
+def _listed(root: Expr, row: Callable[[Expr, dict[Expr, int]], list[Any]]) -> Listing:
     rows: Listing = []
     index: dict[Expr, int] = {}
 
@@ -35,12 +41,21 @@ def to_listing(root: Expr) -> Listing:
             if term.op is Op.CALL and term.data.exponent is not None:
                 write(postorder(term.data.exponent))  # exponents are small, so this recursion is shallow
             if term not in index:
-                rows.append(_row(term, index))
+                rows.append(row(term, index))
                 index[term] = len(rows) - 1
 
     write(closure(root))
     rows += [["define", at, index[definition_of(term)]] for term, at in index.items() if term.op is Op.UNKNOWN]
     return [*rows, ["result", index[root]]]
+
+
+def pickled(root: Expr) -> tuple[Any, ...]:
+    """What `__reduce__` returns. A ball travels as an object of its own, so formulas that share one still do."""
+    if root.op in _UNSHARED:
+        return node, (root.op, (), root.data)
+    return from_listing, (
+        _listed(root, lambda term, index: ["leaf", term] if term.op in _UNSHARED else _row(term, index)),
+    )
 
 
 def _row(term: Expr, index: dict[Expr, int]) -> list[Any]:
@@ -91,6 +106,8 @@ def _term(row: Any, terms: list[Expr]) -> Expr:
     match row:
         case ["number", text]:
             return graph.number(read_rational(text))
+        case ["leaf", Expr() as leaf]:
+            return leaf
         case ["pi"]:
             return graph.PI
         case ["variable", str(name)]:
