@@ -324,3 +324,8 @@ def test_a_bad_option_is_refused(options):
 def test_too_many_terms_are_refused_with_the_count():
     with pytest.raises(ct.InputError, match="30,045,015 terms"):
         ct.model("x0", {f"x{k}": (0, 1) for k in range(10)}, order=20)
+
+
+def test_an_irrational_midpoint_becomes_a_short_decimal():
+    assert assert_sharp("sin(x)", {"x": (0, "pi")}, 6).center == {"x": Fraction("1.57079632679489662")}
+    assert ct.model("sin(x)", {"x": ("-pi", "pi")}, order=1).center == {"x": 0}

@@ -100,3 +100,13 @@ def as_centre(center: Any, box: Box, defaults: Mapping[str, fmpq]) -> Point:
     if given:
         raise InputError(f"the centre names {min(given)}, which is not in the box")
     return tuple(point)
+
+
+def short_midpoints(region: Region, box: Box) -> dict[str, fmpq]:
+    """For each side with an irrational end, its midpoint as a decimal, to about 17 figures of its width."""
+    found = {}
+    for name, ends, (lo, hi) in zip(region.names, region.ends, box.sides, strict=True):
+        if lo < hi and any(end.op is not Op.NUMBER for end in ends):
+            unit = fmpq(10) ** (((hi - lo).p.bit_length() - (hi - lo).q.bit_length()) * 30103 // 100000 - 17)
+            found[name] = ((lo + hi) / (2 * unit) + fmpq(1, 2)).floor() * unit
+    return found

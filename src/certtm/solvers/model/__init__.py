@@ -9,7 +9,7 @@ from certtm.arith.limits import check_order, check_precision, check_terms
 from certtm.arith.precision import DEFAULT_PRECISION
 from certtm.expr.differentiation import without_derivatives
 from certtm.expr.reading import as_formula, as_tolerance
-from certtm.expr.region import as_centre, as_region
+from certtm.expr.region import as_centre, as_region, short_midpoints
 from certtm.models.frame import Frame
 from certtm.models.kernels import affordable_order
 from certtm.models.taylor_model import TaylorModel
@@ -60,7 +60,7 @@ def model(
     outer = region.outer(max(least or 0, DEFAULT_PRECISION))
     if expansion is not None and center is None:
         center = point_in(expansion, outer)
-    frame = Frame(outer, as_centre(center, outer, starts(formula)))
+    frame = Frame(outer, as_centre(center, outer, short_midpoints(region, outer) | starts(formula)))
     if expansion is not None and not lends_to(expansion, frame, least):
         expansion = None
 
