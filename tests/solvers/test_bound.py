@@ -256,10 +256,10 @@ def test_the_minimiser_on_a_face_is_not_that_on_the_nearest_face_in_floats(sign,
     assert_encloses(found.minimum, "1e-3 - 3/4/cbrt(4)", "1e-25")
 
 
-def test_floats_yield_to_models_where_rounding_blocks_them(monkeypatch):
+@pytest.mark.parametrize("f", ["cos(sqrt(x)) - 1 + x/2 - x^2/24 + x^3/720", "sqrt(x)^2 - x"])
+def test_floats_yield_to_models_where_rounding_blocks_them(monkeypatch, f):
     monkeypatch.setattr(module, "_WORK_SECONDS", 2)
-    found = ct.bound("cos(sqrt(x)) - 1 + x/2 - x^2/24 + x^3/720", line(0, 1), "1e-18")
-    assert_encloses(found.minimum, 0, "1e-18")
+    assert_encloses(ct.bound(f, line(0, 1), "1e-18").minimum, 0, "1e-18")
 
 
 @pytest.mark.parametrize(("hypotheses", "greatest"), [([], 2), (["(y - 0.77)^2 <= 1e-6"], "1.771")])

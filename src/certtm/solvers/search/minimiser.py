@@ -123,9 +123,9 @@ class Minimiser:
             return sieve
         if sieve is None:
             return cells
-        # Whichever has the better bound gets most of the time, and the longer the sieve leads, the more.
-        leads = sieve.lower >= cells.lower and not sieve.stalled(best, aim)
-        odds = min(4 + 12 * sieve.work / SECOND, 32) if leads else 0.5
+        # Whichever has the better bound gets most of the time, and the longer the sieve leads, the more. In one
+        # variable, though, models converge so fast that they can overtake it from far behind.
+        odds = 0.5 if sieve.lower < cells.lower else min(4 + 12 * sieve.work / SECOND, 32) if several else 1
         return sieve if sieve.work - (_HEAD_START if several else 0) <= odds * cells.work else cells
 
     def _in_parallel(self, engine: Any, aim: Aim, means: Means) -> None:

@@ -82,11 +82,6 @@ class Sieve:
     def swamped(self) -> bool:
         return self._urge.size > _MOST_NUMBERS or int(np.count_nonzero(self._lower == -np.inf)) > _MOST_IN_DOUBT
 
-    def stalled(self, best: Incumbent, aim: Aim) -> bool:
-        """Whether rounding blocks more cells than a few isolated minima would account for."""
-        blocked = self._unsettled(best, aim) & ~self._urge.any(axis=0)
-        return int(np.count_nonzero(blocked)) > 16 << 2 * len(self._urge)
-
     def pending(self, best: Incumbent, aim: Aim) -> int:
         return int(np.count_nonzero(self._workable(best, aim)))
 
