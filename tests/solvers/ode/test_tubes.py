@@ -137,13 +137,13 @@ def test_a_function_is_refused_where_only_the_error_leaves_its_domain():
         Tube(arb_poly([1]), None, arb(2)).through(FUNCTIONS["log"], Truncation(3, 50, convolution(0, 0)))
 
 
-@pytest.mark.parametrize("name", ["log", "sqrt", "1/x"])
+@pytest.mark.parametrize("name", ["log", "sqrt"])
 @pytest.mark.parametrize(("reach", "width"), [(0.25, 1e-14), (0.7, 0.01)])
 def test_the_outer_remainder_converges_past_half_the_radius(name, reach, width):
-    weights, remainder = expansion(FUNCTIONS.get(name, RECIPROCAL), arb(1), Interval(-reach, reach), 30, 100)
+    weights, remainder = expansion(FUNCTIONS[name], arb(1), Interval(-reach, reach), 30, 100)
     for x in map(mpmath.mpf, (-reach, -reach / 2, reach)):
         value = mpmath.polyval([real(weight.mid()) for weight in reversed(weights)], x)
-        assert abs(value - oracle.FUNCTIONS.get(name, lambda x: 1 / x)(1 + x)) <= real(remainder) <= width
+        assert abs(value - oracle.FUNCTIONS[name](1 + x)) <= real(remainder) <= width
 
 
 @examples
@@ -189,3 +189,15 @@ def test_convolution_against_the_plain_product(dimension, degree):
     left, right, starts = monomials.pairs(dimension, degree)
     assert (product(a, b, 2) == sum(np.add.reduceat(a[j][left] * b[2 - j][right], starts) for j in range(3))).all()
     assert (product.operator(a[0][:, None, None]) @ b[0] == product(a, b, 0)).all()
+
+
+@pytest.mark.parametrize("part", ["centre", "deviation", "radius", "spill", "degree"])
+def test_a_reciprocal_pays_for_all_of_its_residual(part, monkeypatch):
+    deviation = np.zeros((1, 10))
+    deviation[0, 1] = -0.05 * (part in ("deviation", "degree"))
+    errors = [arb(0.05 * (part == name)) for name in ("radius", "spill")]
+    a = Tube(arb_poly([0.25, -0.05 * (part == "centre")]), deviation, *errors)
+    if part != "degree":  # the guess is not trusted, so a poor one must do
+        monkeypatch.setattr(Tube, "_rough_inverse", lambda self, cut: Tube(arb_poly([4])))
+    result = a.through(RECIPROCAL, Truncation(3, 50, convolution(2, DEGREE)))
+    assert_models(result, (1, 1, 1), 1 / (0.25 - mpmath.mpf(0.05)), 0.01 if part == "degree" else 1.01)

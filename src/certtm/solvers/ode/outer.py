@@ -10,7 +10,6 @@ from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between
 from certtm.functions.enclosures import coefficients, taylor
 from certtm.functions.record import Function
-from certtm.solvers.ode.program import RECIPROCAL
 
 _SEGMENTS = 8
 
@@ -26,21 +25,14 @@ def expansion(function: Function, origin: arb, motion: Interval, most: int, bits
     sizes = [(series[k] * power).abs_upper() for k, power in enumerate(powers)]
     small = (max(sizes) * arb((1, -bits))).upper()
     count = min(most, 2 + max((k for k, size in enumerate(sizes) if size > small), default=0))
-    if function is RECIPROCAL:  # the geometric series has a closed remainder
-        remainder = powers[count] / (abs(origin) ** count * abs(values).lo)
-    else:
-        count, remainder = _lagrange(function, values, powers, count, (4 * max(small, *sizes[-2:])).upper())
-        if remainder > 256 * max(small, *sizes[-2:]):
-            count, remainder = min(
-                (count, remainder), (most, _by_segments(function, origin, motion, most)), key=_second
-            )
+    count, remainder = _lagrange(function, values, powers, count, (4 * max(small, *sizes[-2:])).upper())
+    if remainder > 256 * max(small, *sizes[-2:]):
+        count, remainder = min((count, remainder), (most, _by_segments(function, origin, motion, most)), key=_second)
     return [series[k] for k in range(count)], remainder.abs_upper()
 
 
 def steepest(function: Function, values: Interval) -> arb:
     """An upper bound of |f'| on the values."""
-    if function is RECIPROCAL:
-        return (1 / abs(values).lo ** 2).abs_upper()
     return coefficients(function, values, 2)[1].abs_upper()
 
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_poly
+from flint import arb, arb_poly, arb_series
 
-from certtm.arith.balls import ONE, ZERO, finite, norm
+from certtm.arith.balls import ONE, ZERO, finite, norm, through_series
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between
 from certtm.functions.record import Function
@@ -19,7 +19,7 @@ from certtm.models.monomials import Floats
 from certtm.models.rounding import UP, U
 from certtm.solvers.ode.convolution import FLOOR, Convolution
 from certtm.solvers.ode.outer import expansion, steepest
-from certtm.solvers.ode.program import ADD, MULTIPLY, SCALE, SUBTRACT, Program
+from certtm.solvers.ode.program import ADD, MULTIPLY, RECIPROCAL, SCALE, SUBTRACT, Program
 
 
 class Truncation(NamedTuple):
@@ -120,6 +120,11 @@ class Tube:
         values = self.range().hull(around(origin))
         if not function.domain.analytic_on(values):
             raise Undecided(f"{function.name} may not be analytic on {values}")
+        if function is RECIPROCAL:  # 1/a - w = (1 - a·w)/a, for any w
+            guess, scale = self._rough_inverse(cut), 1 / abs(values).lo
+            rest = self.times(guess, cut) + Tube(arb_poly([-ONE]))
+            radius = norm(rest.centre) + rest.spread + rest.radius
+            return Tube(guess.centre, guess.deviation, radius * scale, rest.spill * scale)
         motion = Tube(self.centre - origin, self.deviation)
         degree = cut.order + cut.product.degree
         reach = motion.range()
@@ -131,6 +136,21 @@ class Tube:
         if self.deviation is not None and 2 * float(np.abs(self.deviation[0]).sum()) > reach.magnitude:
             return Tube(result.centre, result.deviation, radius, spill + remainder)  # a shorter step would not help
         return Tube(result.centre, result.deviation, radius + remainder, spill)
+
+    def _rough_inverse(self, cut: Truncation) -> "Tube":
+        """The series of 1/self, which is not trusted. It costs about one product, and a composition about ten."""
+        series = through_series(arb_series.inv, self.centre, cut.order + 1)
+        centre = arb_poly([*map(arb.mid, series.coeffs())])
+        if self.deviation is None:
+            return Tube(centre)
+        a, w = self.in_floats(self.deviation.shape)[0], np.zeros_like(self.deviation)
+        w[0, 0] = first = float(centre[0])
+        for _ in range(cut.product.degree):  # each round makes one more degree right
+            w[0, 1:] -= first * cut.product(a, w, 0)[1:]
+        for k in range(1, len(w)):
+            w[k] = -cut.product(w, cut.product(a, w, k)[None], 0)
+        w[:, 0] = 0
+        return Tube(centre, w)
 
     def _substituted(self, weights: list[arb], cut: Truncation) -> "Tube":
         """Σ weights[j]·selfʲ by Paterson and Stockmeyer's rule, with about 2√n products."""
