@@ -341,3 +341,20 @@ def test_a_constant_branch_may_lie_on_the_edge_of_a_domain():
 def test_an_undefined_constant_is_no_blow_up(rate):
     with pytest.raises(ct.DomainError, match="undefined"):
         ct.solve_ivp({"x": rate}, {"x": -2}, (0, "1/4"))
+
+
+@pytest.mark.parametrize(("rate", "start"), [("x*y", 0), ("sin(x)/y", 0), ("x*(1-x)*y*t", 1)])
+def test_a_variable_at_rest_beside_a_box_is_exact(rate, start):
+    flow = ct.solve_ivp({"x": rate, "y": "-y"}, {"x": start, "y": (1, 2)}, (0, 3), "1e-6")
+    assert flow(3)["x"] == ct.Interval(start) and flow.pieces == 1
+
+
+def test_a_variable_rests_only_if_all_that_it_needs_do():
+    state = ct.solve_ivp({"x": "y", "y": "z*t", "z": "1"}, {"x": 0, "y": 0, "z": 0}, (0, 2))(2)
+    assert_encloses(state["x"], "4/3", "1e-15")
+
+
+@pytest.mark.parametrize("rate", ["sqrt(x)", "x/x", "x*log(-1)", "x*log(1-t)", "x/(1-t)"])
+def test_rest_does_not_excuse_a_field_that_is_not_smooth(rate):
+    with pytest.raises(ct.DomainError):
+        ct.solve_ivp({"x": rate}, {"x": 0}, (0, 2))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from certtm.arith.errors import DomainError, Undecided
+from certtm.arith.errors import DomainError, InputError, Undecided
 from certtm.arith.interval import Interval
 from certtm.expr.calculus import variable
 from certtm.expr.differentiation import partial
@@ -36,7 +36,10 @@ class Field:
     def __init__(self, problem: Problem, state: Mapping[str, Interval]) -> None:
         self._clock = problem.clock
         self.guards: list[Guard] = []
-        rates = self._on_branch(problem.rates, {**state, ELAPSED.data: Interval(0)})
+        given = self._on_branch(problem.rates, {**state, ELAPSED.data: Interval(0)})
+        # The guards make solutions unique, so one in which some variables rest is the only one.
+        resting = _resting(problem, given)
+        rates = [ZERO if name in resting else rate for name, rate in zip(problem.names, given, strict=True)]
         inputs = [*map(variable, problem.names), ELAPSED]
         entries = {
             (i, j): entry
@@ -50,7 +53,7 @@ class Field:
         self.arguments = Program(inputs, [guard.argument for guard in self.guards])
         self.jacobian = Program(inputs, list(entries.values()))
         try:
-            for program in self.rates, self.arguments:
+            for program in Program(inputs, given), self.arguments:
                 program.constants()
         except Undecided as error:  # no step could be proved, and that would look like a blow-up
             raise DomainError(f"a constant in the equations may be undefined: {error}") from None
@@ -104,6 +107,34 @@ class Field:
             elif term.op is Op.CALL and term.data.domain is not REALS and not a.fixed:
                 self.guards.append(Guard(a, term.data.domain, term))
         return [done[rate] for rate in rates]
+
+
+def _resting(problem: Problem, rates: Sequence[Expr]) -> set[str]:
+    """Variables whose rates plainly vanish while they all keep their initial values, whatever the others do."""
+    starts = zip(problem.names, problem.initial.ends, strict=True)
+    values = {name: lo for name, (lo, hi) in starts if lo is hi and lo.op is Op.NUMBER}
+    while values:
+        try:
+            folded = dict(zip(problem.names, _folded(rates, values), strict=True))
+        except InputError:  # a power too large to work out
+            return set()
+        if all(folded[name] is ZERO for name in values):
+            break
+        values = {name: value for name, value in values.items() if folded[name] is ZERO}
+    return set(values)
+
+
+def _folded(formulas: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """Formulas that equal these at the values, wherever these are defined."""
+    done: dict[Expr, Expr] = {}
+    for term in postorder(*formulas):
+        args = tuple(done[arg] for arg in term.args)
+        factors = args if term.op is Op.MUL else args[:1] if term.op is Op.DIV else ()
+        if term.op is Op.VARIABLE:
+            done[term] = values.get(term.data, term)
+        else:
+            done[term] = ZERO if any(factor is ZERO for factor in factors) else rebuilt(term, args)
+    return [done[formula] for formula in formulas]
 
 
 def _seems_positive(formula: Expr, state: Mapping[str, Interval]) -> bool:
