@@ -141,10 +141,9 @@ def test_unknown_comes_with_its_reason(monkeypatch):
 def test_a_verdict_keeps_its_question_and_has_no_truth_value():
     x = ct.variable("x")
     verdict = ct.prove((x - x**3 / 6 <= ct.sin(x)) & (ct.sin(x) <= x), line(0, "pi"), given=x <= 3)
-    assert repr(verdict) == "proved" and verdict.hints.touching and verdict.hints.degree > 0
+    assert repr(verdict) == "proved"
     assert (len(verdict.claim.inequalities), repr(verdict.given), verdict.region.names) == (2, "x <= 3", ("x",))
     assert pickle.loads(pickle.dumps(verdict)) == verdict
-    assert not ct.prove("sin(x) <= x + 1e-3", line(0, 1)).hints.touching
     with pytest.raises(ct.InputError, match="truth value"):
         bool(verdict)
     with pytest.raises(ct.InputError, match="no inequality"):

@@ -1,7 +1,7 @@
 """Proofs and refutations of inequalities on a box."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, NoReturn
 
@@ -26,19 +26,6 @@ _MOST_PIECES = 64
 
 
 @dataclass(frozen=True)
-class Hints:
-    """What a proof took: the largest degree, depth of subdivision and precision of its Taylor models.
-
-    They are 0 if intervals were enough. `touching` says that an exact zero or identity was needed.
-    """
-
-    degree: int = 0
-    depth: int = 0
-    precision: int = 0
-    touching: bool = False
-
-
-@dataclass(frozen=True)
 class Verdict:
     """Whether `claim` holds on `region` wherever `given` does. It has no truth value: test `status` or `proved`."""
 
@@ -48,7 +35,6 @@ class Verdict:
     given: Claim
     counterexample: dict[str, Fraction] | None = None
     reason: str = ""  # why it is unknown, or that it is vacuous
-    hints: Hints = field(default_factory=Hints)
 
     @property
     def proved(self) -> bool:
@@ -117,9 +103,7 @@ def _judged(verdict: Verdict, posed: Posed, means: Means) -> Verdict:
     touching = any(each.algebraic for each in decisions.values()) or any(s.cells.touched for s in searches)
     if not touching and any(search.lower == INFINITY for search in searches):
         raise Empty
-    sizes = [(search.cells.order, search.cells.depth, search.cells.bits) for search in searches]
-    degree, depth, bits = map(max, zip((0, 0, 0), *sizes, strict=True)) if sizes else (0, 0, 0)
-    return replace(verdict, status="proved", reason="", hints=Hints(degree, depth, bits, touching))
+    return replace(verdict, status="proved", reason="")
 
 
 def _differences(lesser: Expr, greater: Expr) -> Iterator[Expr]:

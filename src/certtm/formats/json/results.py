@@ -18,7 +18,6 @@ from certtm.formats.json.parts import (
     BINARY,
     BOX,
     CLAIM,
-    FLAG,
     FORMULA,
     FRACTION,
     INTERVAL,
@@ -39,7 +38,7 @@ from certtm.models.taylor_model import TaylorModel
 from certtm.series.expansion import Series, series
 from certtm.solvers.bound import Bound
 from certtm.solvers.ode import Flow
-from certtm.solvers.prove import Hints, Verdict
+from certtm.solvers.prove import Verdict
 
 
 def write_result(result: Any) -> Any:
@@ -126,10 +125,7 @@ _BOUND = record(
     region=REGION,
     given=CLAIM,
 )
-_HINTS = converted(record(degree=WHOLE, depth=WHOLE, precision=WHOLE, touching=FLAG), vars, lambda x: Hints(**x))
-_VERDICT = record(
-    status=TEXT, claim=CLAIM, region=REGION, given=CLAIM, counterexample=optional(_POINT), reason=TEXT, hints=_HINTS
-)
+_VERDICT = record(status=TEXT, claim=CLAIM, region=REGION, given=CLAIM, counterexample=optional(_POINT), reason=TEXT)
 _STEP = record(
     length=RATIONAL,
     centre=list_of(list_of(BINARY)),

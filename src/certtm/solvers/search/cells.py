@@ -54,7 +54,6 @@ class Cells:
         self._closer = closer
         self._blind = 0  # cells in a row on which the formula could not be told from the level
         self.fault: DomainError | None = None
-        self.order = self.depth = self.bits = 0
         self.touched = False
         self.wild = 0  # cells on which a model did not converge
         self.work = 0.0
@@ -96,7 +95,6 @@ class Cells:
             heapq.heappush(self._queue, cell)
         self._stuck += share._stuck
         self._blind, self.fault = max(self._blind, share._blind), self.fault or share.fault
-        self._note(share.order, share.depth, share.bits)
         self.touched |= share.touched
         self.work += share.work
 
@@ -107,9 +105,6 @@ class Cells:
             for piece in self._inspect(cell, best, aim):
                 if piece.lower <= best.upper and piece.lower < INFINITY:
                     heapq.heappush(self._queue, piece)
-
-    def _note(self, order: int, depth: int, bits: int) -> None:
-        self.order, self.depth, self.bits = max(self.order, order), max(self.depth, depth), max(self.bits, bits)
 
     def _inspect(self, cell: Cell, best: Incumbent, aim: Aim) -> list[Cell]:
         problem, box = best.problem, cell.box
@@ -128,7 +123,6 @@ class Cells:
         found = estimate(problem, best.sign, box, live, cell.order, cell.bits, best.cutoff(aim), aim.tolerance / 8)
         self.work += found.work
         cell.lower = max(cell.lower, found.lower)
-        self._note(cell.order if found.modelled else 0, -cell.height, cell.bits)
         if aim.reaches(cell.lower, best.cutoff(aim)):
             return [cell]
         value = best.offer(found.point, aim, found.value)
