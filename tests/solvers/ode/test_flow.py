@@ -186,3 +186,10 @@ def test_a_branch_against_zero(point, formula, least, greatest):
 def test_slices_are_close_where_the_flow_map_is_curved():
     last = ct.solve_ivp({"x": "-k*x"}, {"x": 1}, (0, -2), parameters={"k": (1, 2)}).slices()[-1]
     assert_range(last.state["x"], "exp(1.99)", "exp(4)", 2)
+
+
+@pytest.mark.parametrize("radius", [2.0**-10, 2.0])
+def test_the_map_at_an_uncertain_time(box, radius):
+    (models,) = box.map(arb(3, radius))
+    for time in 3 - radius, 3, 3 + radius:
+        assert_encloses(models["x"](x=2, v=0), value("2*cos(t)", t=time), 8 * radius)

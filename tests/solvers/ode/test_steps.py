@@ -16,6 +16,7 @@ from certtm.models import monomials
 from certtm.solvers.ode import control
 from certtm.solvers.ode.convolution import convolution
 from certtm.solvers.ode.march import Task, _compacted, march
+from certtm.solvers.ode.pieces import Window
 from certtm.solvers.ode.problem import read_problem
 from certtm.solvers.ode.step import Step, Trial
 from certtm.solvers.ode.stepper import Stepper
@@ -172,3 +173,41 @@ def test_terms_dropped_for_storage_join_the_error():
     step = _compacted(Step(fmpq(0), fmpq(1), (arb_poly([0]),), deviation, 3, (arb(2),), (arb(1),)), 1)
     assert step.deviation.tolist() == [[[0, 1, 1]]] and step.degree == 2
     assert 2 + 2.0**-9 <= step.error[0] < 2.002 and 1 + 2.0**-9 <= step.final_error[0] < 1.002
+
+
+def scalar_variation(entry, order):
+    with precision(64):
+        variation = Variation(1, [(0, 0)], [entry], convolution(0, 0))
+    variation.solve(order)
+    return variation
+
+
+@pytest.mark.parametrize("entry", [Tube(arb_poly([arb(1, 0.25)])), Tube(arb_poly([1]), None, arb(0.25))])
+def test_an_uncertain_jacobian_adds_to_the_errors(entry):
+    added = scalar_variation(entry, 20).added(np.ones(1), np.zeros(1))
+    assert mpmath.exp(1.25) - mpmath.e <= added[0] < 1.5
+
+
+def test_the_variational_matrix_pays_for_its_rounding():
+    assert 2.0**-53 <= scalar_variation(Tube(arb_poly([0.7])), 30).added(np.ones(1), np.zeros(1))[0] < 1e-13
+    # The series of exp(-30) cancels, so its sum is only as accurate as its largest terms.
+    moved = scalar_variation(Tube(arb_poly([-30])), 120).moved(Zonotope(np.ones((1, 1, 1)), 0, 1), np.zeros(1))
+    assert 2.0**-53 * mpmath.exp(30) <= moved.extent()[0] < 1
+
+
+def test_rounding_the_set_is_an_error():
+    def stepper(rate, half):
+        problem = read_problem({"x": rate}, {"x": (-half, half)}, (0, 1), None, "t")
+        return Stepper(problem, problem.box(), fmpq(1), 20, 0)
+
+    assert fmpq(1, 3 * 2**54) <= stepper(0, Fraction(1, 3)).standing().error[0] < 1e-16
+    slow = stepper("x/2^80", 1)
+    with precision(64), np.errstate(all="ignore"):
+        step = slow.advance()
+    assert step.end == 1 and slow.state.deviation.tolist() == [[0, 1]] and 2.0**-80 <= step.final_error[0] < 1e-13
+
+
+def test_the_final_error_holds_only_at_the_end_of_a_step():
+    step = Step(fmpq(0), fmpq(1), (arb_poly([0]),), np.zeros((1, 1, 1)), 0, (arb(2),), (arb(1),))
+    with precision(64):
+        assert [Window(step, lo, fmpq(1)).tube(0).magnitude() for lo in (fmpq(1, 2), fmpq(1))] == [2, 1]

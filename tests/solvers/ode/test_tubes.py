@@ -18,7 +18,7 @@ from certtm.models import monomials
 from certtm.solvers.ode.convolution import bernstein, convolution
 from certtm.solvers.ode.extremes import chords
 from certtm.solvers.ode.outer import expansion
-from certtm.solvers.ode.pieces import during, half
+from certtm.solvers.ode.pieces import during, half, section
 from certtm.solvers.ode.program import RECIPROCAL
 from certtm.solvers.ode.step import _coarse
 from certtm.solvers.ode.tube import Truncation, Tube
@@ -201,3 +201,13 @@ def test_a_reciprocal_pays_for_all_of_its_residual(part, monkeypatch):
         monkeypatch.setattr(Tube, "_rough_inverse", lambda self, cut: Tube(arb_poly([4])))
     result = a.through(RECIPROCAL, Truncation(3, 50, convolution(2, DEGREE)))
     assert_models(result, (1, 1, 1), 1 / (0.25 - mpmath.mpf(0.05)), 0.01 if part == "degree" else 1.01)
+
+
+def test_a_coarse_tube_pays_for_its_late_powers():
+    coarse = _coarse(Tube(arb_poly([1] * 40)), 1)
+    assert coarse.centre.length() < 40
+    assert_models(coarse, (1, 0, 0), 40, 16)
+
+
+def test_a_section_at_the_end_pays_for_its_sum():
+    assert 2.0**-80 <= section(Tube(arb_poly([0]), np.array([[0, 1], [0, 2.0**-80]])), 1, 1, True).error < 1e-15
