@@ -21,3 +21,8 @@ def test_a_constant_is_integrated_to_any_tolerance(primitive):
 def test_a_model_whose_true_error_is_zero_is_not_searched_for_ever():
     f = "(asin(x) + 1 - asin(x))/4 - atan((asin(x) + 1 - asin(x))/4)"
     verify_model(f, {"x": ("0", "0.54")}, order=1, prec=180, center={"x": "0.54"})
+
+
+@pytest.mark.parametrize("f", ["(expm1(log1p(y)) + x)/1024", "sin(y^7)^2 + cos(y^7)^2 - 1 + x"])
+def test_nor_is_one_in_two_variables(f):
+    verify_model(f, {"x": (-1, 0), "y": ("-0.5", "0.5")}, order=3)
