@@ -358,3 +358,8 @@ def test_a_variable_rests_only_if_all_that_it_needs_do():
 def test_rest_does_not_excuse_a_field_that_is_not_smooth(rate):
     with pytest.raises(ct.DomainError):
         ct.solve_ivp({"x": rate}, {"x": 0}, (0, 2))
+
+
+def test_a_small_value_near_the_edge_of_its_domain_beside_a_box():
+    state = ct.solve_ivp({"x": "-x", "y": "sqrt(y)"}, {"x": ("0.1", "0.2"), "y": "1e-30"}, (0, "1e-15"))("1e-15")
+    assert_encloses(state["y"], "2.25e-30", "2e-31")

@@ -86,7 +86,7 @@ class Stepper:
         self._fastest = 1.5 if self._dimension else 4.0  # the most that h·|J| should be
         self._cap = self._last = math.inf  # the length that keeps it so, and the last length
         self._boost = 3.0  # by which the length may rise; little after a rejection
-        self._growth = np.full((len(problem.names),) * 2, 4.0)
+        self._growth = 4 * np.eye(len(problem.names))  # one variable's error could be past another's domain
         self._peaks = [-math.inf] * len(problem.names)
         self.saturated = self.blurred = False
         self.strain = np.zeros(self._dimension)
