@@ -363,3 +363,11 @@ def test_rest_does_not_excuse_a_field_that_is_not_smooth(rate):
 def test_a_small_value_near_the_edge_of_its_domain_beside_a_box():
     state = ct.solve_ivp({"x": "-x", "y": "sqrt(y)"}, {"x": ("0.1", "0.2"), "y": "1e-30"}, (0, "1e-15"))("1e-15")
     assert_encloses(state["y"], "2.25e-30", "2e-31")
+
+
+@pytest.mark.parametrize("unit", ["1e-80", "1e80"])
+@pytest.mark.parametrize(("rate", "solution"), [("sqrt(x*c)", "c*(sqrt(x)+1/2)^2"), ("c^2/x", "c*sqrt(x^2+2)")])
+def test_a_box_in_any_units(rate, solution, unit):
+    flow = ct.solve_ivp({"x": rate}, {"x": (unit, f"1.5*{unit}")}, (0, 1), parameters={"c": unit})
+    assert_hull(flow(1)["x"], *(value(solution, x=x, c=unit) for x in (1, "1.5")))
+    assert flow.pieces == 1

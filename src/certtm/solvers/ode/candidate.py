@@ -21,7 +21,7 @@ def centre_series(program: Program, state: Sequence[arb], elapsed: arb, order: i
     starts = [*state, elapsed, *program.constants(), *[ZERO] * len(program.instructions)]
     slots = [[start] + [ZERO] * order for start in starts]
     slots[len(state)][1] = ONE
-    calls = _Calls(slots, lambda: [ZERO] * (order + 1), _dot, order, lambda f, a, n: _taylor(f, slots[a][0], n))
+    calls = _Calls(slots, lambda: [ZERO] * (order + 1), _dot, order, lambda f, a, n: (_taylor(f, slots[a][0], n), 1))
     _recur(program, slots, starts, ONE, calls)
     return slots
 
@@ -37,9 +37,11 @@ def set_series(
     block[len(deviation), 1, 0] = length
     slots = list(block)
 
-    def expand(function: Any, a: int, terms: int) -> list[float]:
-        # About the centre's own value, which float64 may not hold well enough.
-        return list(map(float, _taylor(function, centre[a][0], terms + len(product.starts) - 1)))
+    def expand(function: Any, a: int, terms: int) -> tuple[list[float], float]:
+        # About the centre's own value, which float64 may not hold well enough, and in a unit whose powers it can hold.
+        unit = float(np.abs(slots[a][0, 1:]).sum()) if terms == 1 else 1.0
+        weights = _taylor(function, centre[a][0], terms + len(product.starts) - 1 if unit else 1)
+        return [float(weight * arb(unit) ** j) for j, weight in enumerate(weights)], unit
 
     _recur(program, slots, starts, length, _Calls(slots, lambda: np.zeros_like(slots[0]), product, order, expand))
     block[:, :, 0] = 0
@@ -80,7 +82,7 @@ def _recur(program: Program, slots: list[Series], constants: Sequence[Any], leng
 
 
 class _Calls:
-    """The coefficients of w = f(a). `expand(f, slot, n)` gives enough Taylor coefficients of f for n of them."""
+    """The coefficients of w = f(a). `expand(f, slot, n)` gives enough of f's series for n, and its unit."""
 
     def __init__(
         self,
@@ -88,19 +90,19 @@ class _Calls:
         blank: Callable[[], Series],
         convolve: Callable[[Series, Series, int], Any],
         order: int,
-        expand: Callable[[Any, int, int], list[Any]],
+        expand: Callable[[Any, int, int], tuple[list[Any], float]],
     ) -> None:
         self._slots, self._blank, self._expand = slots, blank, expand
         self.convolve, self.order = convolve, order
         self._rates: dict[int, Series] = {}
-        self._powers: dict[int, tuple[list[Any], list[Series]]] = {}
+        self._powers: dict[int, tuple[list[Any], float, list[Series]]] = {}
 
     def coefficient(self, each: Instruction, k: int) -> Any:
         a, w = self._slots[each.a], self._slots[each.target]
         has_equation = each.b >= 0 or each.function is RECIPROCAL
         if k == 0:
-            weights = self._expand(each.function, each.a, 1 if has_equation else self.order)
-            self._powers[each.target] = weights, [self._blank() for _ in weights[1:]]
+            weights, unit = self._expand(each.function, each.a, 1 if has_equation else self.order)
+            self._powers[each.target] = weights, unit, [self._blank() for _ in weights[1:]]
             self._rates[each.target] = self._blank()
         if k == 0 or not has_equation:
             return self._composed(a, *self._powers[each.target], k)
@@ -110,11 +112,11 @@ class _Calls:
         rate[k - 1] = a[k] * k
         return self.convolve(rate, self._slots[each.b], k - 1) / k
 
-    def _composed(self, a: Series, weights: list[Any], powers: list[Series], k: int) -> Any:
-        """Σ weights[j]·(a - a(0))ʲ, keeping the powers' series. Cubic in the order, but it needs no equation."""
+    def _composed(self, a: Series, weights: list[Any], unit: float, powers: list[Series], k: int) -> Any:
+        """Σ weights[j]·((a - a(0))/unit)ʲ, keeping the powers' series. Cubic in the order, but it needs no equation."""
         total = a[k] * 0
         if powers:
-            powers[0][k] = a[k] if k else _with_constant(a[0], 0)
+            powers[0][k] = (a[k] if k else _with_constant(a[0], 0)) / unit
         for j in range(min(len(powers), len(weights) - self.order + k if k else len(weights))):
             if j:
                 powers[j][k] = self.convolve(powers[j - 1], powers[0], k)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_poly, arb_series
 
-from certtm.arith.balls import ONE, ZERO, finite, norm, through_series
+from certtm.arith.balls import ONE, ZERO, binary_exponent, finite, norm, through_series
 from certtm.arith.errors import Undecided
 from certtm.arith.interval import Interval, around, between
 from certtm.functions.record import Function
@@ -129,6 +129,10 @@ class Tube:
         degree = cut.order + cut.product.degree
         reach = motion.range()
         weights, remainder = expansion(function, origin, reach, degree + degree // 4 + 2, cut.bits)
+        if self.deviation is not None and abs(exponent := binary_exponent(reach.magnitude)) > 8:
+            # In a unit of its own size, as its powers and their weights could each leave the range of float64.
+            motion = motion.scaled(arb((1, -exponent)))
+            weights = [weight * arb((1, exponent * j)) for j, weight in enumerate(weights)]
         result = motion._substituted(weights, cut)
         # The mean value theorem, between the polynomial and the function that it models.
         slope = ZERO if (self.radius + self.spill).is_zero() else steepest(function, values)
@@ -154,7 +158,8 @@ class Tube:
 
     def _substituted(self, weights: list[arb], cut: Truncation) -> "Tube":
         """Σ weights[j]·selfʲ by Paterson and Stockmeyer's rule, with about 2√n products."""
-        if self.deviation is None and self.centre.length() <= 2 and len(weights) <= cut.order + 1:
+        is_line = self.deviation is None and self.radius.is_zero() and self.centre.length() <= 2
+        if is_line and len(weights) <= cut.order + 1:
             return Tube(arb_poly(weights)(self.centre))
         stride = math.isqrt(len(weights) - 1) + 1
         powers = [Tube(arb_poly([ONE])), self]
