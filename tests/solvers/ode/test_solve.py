@@ -371,3 +371,9 @@ def test_a_box_in_any_units(rate, solution, unit):
     flow = ct.solve_ivp({"x": rate}, {"x": (unit, f"1.5*{unit}")}, (0, 1), parameters={"c": unit})
     assert_hull(flow(1)["x"], *(value(solution, x=x, c=unit) for x in (1, "1.5")))
     assert flow.pieces == 1
+
+
+@pytest.mark.parametrize(("rate", "start"), [("exp(2e30)", "1e-320"), ("exp(1e6)", (0, 1)), ("x^(-2)", "1e-320")])
+def test_the_search_for_one_step_ends(rate, start):
+    with pytest.raises(ct.BudgetError, match="timeout"):
+        ct.solve_ivp({"x": rate, "y": "x^7*y"}, {"x": start, "y": (1, 2)}, (0, 1), timeout=0)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from mpmath import mp
 
 import certtm as ct
+from certtm.arith.budget import Budget
 from certtm.arith.precision import precision
 from certtm.models import monomials
 from certtm.solvers.ode import control
@@ -203,7 +204,7 @@ def test_rounding_the_set_is_an_error():
     assert fmpq(1, 3 * 2**54) <= stepper(0, Fraction(1, 3)).standing().error[0] < 1e-16
     slow = stepper("x/2^80", 1)
     with precision(64), np.errstate(all="ignore"):
-        step = slow.advance()
+        step = slow.advance(Budget())
     assert step.end == 1 and slow.state.deviation.tolist() == [[0, 1]] and 2.0**-80 <= step.final_error[0] < 1e-13
 
 

@@ -82,9 +82,9 @@ def march(task: Task) -> Run:
     run.steps.append(stepper.standing())
     while run.stop is Stop.END and stepper.state.elapsed < task.length:
         with precision(stepper.precision):
-            step = stepper.advance()
+            step = stepper.advance(budget)
         if step is None:
-            run.stop = Stop.STALLED
+            run.stop = Stop.TIME if budget.spent() else Stop.STALLED
             break
         step = _compacted(step, len(task.box)) if step.degree else step
         run.steps.append(step)

@@ -8,6 +8,7 @@ from flint import arb, arb_poly, fmpq
 
 from certtm.arith.balls import ONE, ZERO
 from certtm.arith.box import Box
+from certtm.arith.budget import Budget
 from certtm.arith.errors import FixpointError, InputError, Undecided
 from certtm.arith.precision import precision
 from certtm.expr.reading import enclose_constant
@@ -26,6 +27,7 @@ from certtm.solvers.ode.zonotope import Zonotope
 
 _GUARD_BITS = 24
 _SHORTEST = 2**16  # bits below the time left, or below 1; FLINT aborts on a rational with a vast exponent
+_MOST_SHORTENING = 2**10  # bits, for accuracy alone
 _TOLERATED = 5  # bits by which a defect may pass its allowance
 
 
@@ -103,11 +105,11 @@ class Stepper:
         centre = tuple(arb_poly([value]) for value in state.centre)
         return Step(state.elapsed, fmpq(0), centre, state.deviation[:, None, :], state.degree, error, error)
 
-    def advance(self) -> Step | None:
-        """The next step, at the working precision; None if there is none of a useful length."""
+    def advance(self, budget: Budget) -> Step | None:
+        """The next step, at the working precision; None if there is none of a useful length, or no time to find one."""
         while True:
             try:
-                return self._attempt()
+                return self._attempt(budget)
             except _DegreeTooLow:
                 self.strain *= 2.0**-20
                 state = self.state
@@ -118,7 +120,7 @@ class Stepper:
             except Undecided:
                 return None
 
-    def _attempt(self) -> Step | None:
+    def _attempt(self, budget: Budget) -> Step | None:
         state, order = self.state, self._order
         remaining = log2(arb(self._end - state.elapsed))
         length = min(remaining, self._cap, self._last + self._boost)
@@ -133,7 +135,7 @@ class Stepper:
         shortest = max(shortest, min(remaining, 0) - _SHORTEST)
         self._boost = min(3.0, 2 * self._boost)
         for rejections in range(12 if self._dimension else 40):
-            if length < shortest:
+            if length < shortest or (rejections and budget.spent()):
                 break
             try:
                 trial, excess = self._accurate_trial(proposal, allowances, length)
@@ -160,6 +162,7 @@ class Stepper:
         """A trial that is accurate, or that a shorter step would not improve, and the bits by which it is not."""
         cut = Truncation(self._order, self._bits + 4, proposal.product)
         longer: tuple[Trial, float] | None = None
+        least = length - _MOST_SHORTENING
         while True:
             exact = self._exact(length)
             trial = Trial(self.field, self.state, exact, proposal.tubes(exact), cut)
@@ -176,7 +179,7 @@ class Stepper:
                 return longer
             if longer is not None:
                 self._boost = 1 / 8
-            if late <= max(_TOLERATED, high):
+            if late <= max(_TOLERATED, high) or length < least:
                 return trial, max(late, high)
             longer, length = (trial, late), length - min(max(1, late / self._order), 64)
 
