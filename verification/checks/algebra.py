@@ -108,6 +108,6 @@ interval_cases = st.fixed_dictionaries(
 )
 
 CHECKS = [
-    Check("algebra of models", algebra_cases(), verify_algebra, 0.08, 80, 5000),
+    Check("algebra of models", algebra_cases(), verify_algebra, 0.03, 80, 5000),
     Check("algebra of intervals", interval_cases, verify_intervals, 0, 80, 3000),
 ]

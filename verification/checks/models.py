@@ -36,7 +36,12 @@ DOMAINS = {None: None, "ZeroCentred": ct.ZeroCentred(), "Intervals": ct.Interval
 
 def verify_model(f, box, truth=None, errors=None, timeout=TIMEOUT, **options):
     truth = truth or f
-    tm = ct.model(f, box, errors=DOMAINS[errors], timeout=timeout, **options)
+    try:
+        tm = ct.model(f, box, errors=DOMAINS[errors], timeout=timeout, **options)
+    except ct.BudgetError as error:
+        if error.partial is not None:
+            audit(error.partial, truth, box)
+        raise
     total = audit(tm, truth, box)
     if options.get("center"):
         require(tm.center == exact(options["center"]), f"the centre is {tm.center}")
@@ -148,11 +153,11 @@ CHECKS = [
     Check("model, one variable", model_cases(1, 1), verify_model, 0.01, 150, 14000),
     Check("model, float kernel", model_cases(2, 4, st.none()), verify_model, 0.02, 50, 4000),
     Check("model, Arb kernel", model_cases(2, 4, _ABOVE_FLOATS), verify_model, 0.02, 40, 3000),
-    Check("model, ZeroCentred", model_cases(1, 4, errors=["ZeroCentred"]), verify_model, 0.15, 50, 4500),
-    Check("model, Intervals", model_cases(1, 4, errors=["Intervals"]), verify_model, 0.15, 50, 4500),
-    Check("model, a user's domain", model_cases(1, 3, errors=["Ends"]), verify_model, 0.15, 20, 1500),
+    Check("model, ZeroCentred", model_cases(1, 4, errors=["ZeroCentred"]), verify_model, 0.05, 50, 4500),
+    Check("model, Intervals", model_cases(1, 4, errors=["Intervals"]), verify_model, 0.05, 50, 4500),
+    Check("model, a user's domain", model_cases(1, 3, errors=["Ends"]), verify_model, 0.05, 20, 1500),
     Check("model, wild", model_cases(1, 3, errors=list(DOMAINS), wild=True), verify_model, 0.6, 60, 3000),
-    Check("model of integrals and fixpoints", calculus_cases(), verify_model, 0.2, 40, 2500),
+    Check("model of integrals and fixpoints", calculus_cases(), verify_model, 0.05, 40, 2500),
     Check("model of high order", high_order_cases(), verify_model, 0.02, 15, 700),
     Check("model to a tolerance", tolerance_cases(), verify_model, 0.02, 30, 1500),
     Check("model's values and range", model_cases(1, 3), verify_readings, 0.02, 30, 2000),

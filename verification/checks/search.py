@@ -219,13 +219,13 @@ def calculus_cases(draw):
 
 CHECKS = [
     Check("bound, defined only where given", guarded_cases(), verify_bound, 0.35, 15, 400),
-    Check("bound of integrals and fixpoints", calculus_cases(), verify_bound, 0.1, 10, 300),
-    Check("prove, by algebra", algebraic_cases(), verify_prove, 0.3, 40, 1500),
+    Check("bound of integrals and fixpoints", calculus_cases(), verify_bound, 0.05, 10, 300),
+    Check("prove, by algebra", algebraic_cases(), verify_prove, 0.2, 40, 1500),
     Check("bound", bound_cases(), verify_bound, 0.03, 50, 3000),
     Check("bound, wild", bound_cases(wild=True), verify_bound, 0.6, 30, 1500),
     Check("bound, given", bound_cases(given=True), verify_bound, 0.05, 25, 1000),
     Check("bound, with a needle", bound_cases(needle=True), verify_bound, 0.05, 15, 500),
     Check("prove", prove_cases(), verify_prove, 0.03, 60, 4000),
     Check("prove, wild", prove_cases(wild=True), verify_prove, 0.6, 30, 1500),
-    Check("prove, touching", touching_cases(), verify_prove, 0.15, 25, 700),
+    Check("prove, touching", touching_cases(), verify_prove, 0.1, 25, 700),
 ]

@@ -154,9 +154,9 @@ def constant_cases(draw):
 
 
 CHECKS = [
-    Check("series, exact constants", constant_cases(), verify_constant, 0.5, 80, 2500),
+    Check("series, exact constants", constant_cases(), verify_constant, 0.15, 80, 2500),
     Check("series", series_cases(), verify_tame_series, 0.01, 120, 14000),
-    Check("series, wild", series_cases(wild=True), verify_wild_series, 0.5, 80, 8000),
+    Check("series, wild", series_cases(wild=True), verify_wild_series, 0.3, 80, 8000),
     Check("series of integrals and fixpoints", series_cases(calculus=True), verify_tame_series, 0.01, 50, 4000),
     Check("series by partitions", partition_cases, verify_partitions, 0, 50, 5000),
 ]

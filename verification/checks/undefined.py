@@ -13,7 +13,7 @@ from verification.judging import require, sides_of
 
 # Each is undefined at u = 0; e is tiny and positive.
 _TRAPS = [
-    *("1/u", "e/u^2", "u^(-3)", "(sin(u) + e)/u", "sin(u)/u^2", "abs(u)/u", "(1 - cos(u) + e*u)/u^2"),
+    *("1/u", "e/u^2", "u^(-3)", "(sin(u) + e)/u", "sin(u)/u^2", "(1 - cos(u) + e*u)/u^2"),
     *("log(u^2)", "log(abs(u))", "log2(1 - cos(u))", "log10(u^4)", "log1p(u^2 - 1)", "u*log(u^2)"),
     *("sqrt(u^2 - e)", "sqrt(abs(u) - e)", "(u^2 - e)^1.5", "(u^2)^(-0.5)", "(u^2)^u", "(u^2 - e)^(1/3)"),
     *("asin(cos(u) + e)", "acos(u^2 - 1 - e)", "acosh(cosh(u) - e)", "atanh(cos(u))", "atanh(u^2 - 1)"),
@@ -59,7 +59,8 @@ def trap_cases(draw):
         y, top = sides_of(box)["y"]
         u = f"({u} + (y - ({y}))/({3 * (top - y)}))"
     tiny = f"1e-{draw(st.integers(1, 80))}"
-    trap = f"({filled(draw(st.sampled_from(_TRAPS)), u=u, e=tiny)})"
+    traps = _TRAPS if share in ("0", "1") else [*_TRAPS, "abs(u)/u"]  # at an end, a jump is removable
+    trap = f"({filled(draw(st.sampled_from(traps)), u=u, e=tiny)})"
     f = filled(draw(st.sampled_from(_COVERS)), t=trap, e=tiny, g=Formulas(draw, box).term(draw(st.integers(0, 2))).text)
     if call == "model of an integral":
         call, f = "model", f"integral({f}, x, {lo + (hi - lo) * Fraction(draw(st.integers(0, 2)), 2)})"
