@@ -133,3 +133,9 @@ def test_a_budget_is_spent_by_time_or_by_an_interruption():
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises(ct.InputError):
         Budget(timeout)
+
+
+def test_a_box_marks_an_end_that_it_cannot_print_exactly():
+    tenth = fmpq(*(0.1).as_integer_ratio())
+    box = Box("xy", [(fmpq(-1, 3), tenth), (tenth, tenth)])
+    assert repr(box) == "x in [-1/3, ≈0.10000000000000001], y ≈ 0.10000000000000001"

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
-from flint import fmpq
+from flint import arb, fmpq
 
-from certtm.arith.digits import exact_text
+from certtm.arith.digits import exact_text, rounded_text
 from certtm.arith.interval import Interval, spanning
 from certtm.arith.numbers import as_fraction, simplest_between
+from certtm.arith.precision import precision
 
 Side = tuple[fmpq, fmpq]
 Point = tuple[fmpq, ...]  # in the order of a box's names
@@ -67,6 +68,13 @@ class Box(Mapping[str, tuple[Fraction, Fraction]]):
 
 
 def _side_text(name: str, lo: fmpq, hi: fmpq) -> str:
-    if max(lo.height_bits(), hi.height_bits()) > 120:
-        return f"{name} in {Interval(lo, hi)}"
-    return f"{name} = {exact_text(lo)}" if lo == hi else f"{name} in [{exact_text(lo)}, {exact_text(hi)}]"
+    first, last = _end_text(lo), _end_text(hi)
+    return f"{name} in [{first}, {last}]" if lo != hi else f"{name} = {first}".replace("= ≈", "≈ ")
+
+
+def _end_text(end: fmpq) -> str:
+    """Exact where that is short, else marked as rounded."""
+    if end.height_bits() < 4000 and len(text := exact_text(end)) <= (20 if "/" in text else 50):
+        return text
+    with precision(80):
+        return "≈" + rounded_text(arb(end).mid(), 17, 0)
