@@ -41,15 +41,15 @@ class TaylorModel:
         self._frame, self._order, self._remainder, self._bits = frame, order, remainder, working_precision()
 
     @classmethod
-    def from_unit(cls, frame: Frame, polynomial: Polynomial, remainder: Interval) -> "TaylorModel":
-        """Internal: from a polynomial in the frame's variables u, at the working precision."""
+    def _from_unit(cls, frame: Frame, polynomial: Polynomial, remainder: Interval) -> "TaylorModel":
+        """From a polynomial in the frame's variables u, at the working precision."""
         model = cls(frame, polynomial.order, remainder)
         model.__dict__["_enclosure"] = Enclosure(frame, polynomial, remainder)
         return model
 
     @classmethod
-    def from_terms(cls, frame: Frame, order: int, terms: Terms, remainder: Interval) -> "TaylorModel":
-        """Internal: from the coefficients of the powers of x - centre, at the working precision."""
+    def _from_terms(cls, frame: Frame, order: int, terms: Terms, remainder: Interval) -> "TaylorModel":
+        """From the coefficients of the powers of x - centre, at the working precision."""
         model = cls(frame, order, remainder)
         model.__dict__["_terms"] = {index: ball for index, ball in sorted(terms.items()) if not ball.is_zero()}
         return model
@@ -250,8 +250,8 @@ class TaylorModel:
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
 
-    def state(self) -> dict[str, Any]:
-        """Internal: the plain parts, from which `from_state` makes the same model."""
+    def _parts(self) -> dict[str, Any]:
+        """The plain parts, from which `_from_parts` makes the same model."""
         terms = [[list(index), ball] for index, ball in self._terms.items()]
         return {
             "box": self.box,
@@ -263,8 +263,8 @@ class TaylorModel:
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "TaylorModel":
-        """Internal: the model with these parts, which are checked for shape."""
+    def _from_parts(cls, state: Mapping[str, Any]) -> "TaylorModel":
+        """The model with these parts, which are checked for shape."""
         box, centre, order = state["box"], state["center"], check_order(state["order"])
         terms = {tuple(index): ball for index, ball in state["terms"]}
         check_terms(len(box), order)
@@ -279,16 +279,16 @@ class TaylorModel:
         ):
             raise InputError("the parts of a stored Taylor model do not fit together")
         with precision(check_precision(state["precision"])):
-            return cls.from_terms(Frame(box, centre), order, terms, state["remainder"])
+            return cls._from_terms(Frame(box, centre), order, terms, state["remainder"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = self.state()
+        state = self._parts()
         return _unpickle, (state | {"terms": [(index, pack(ball)) for index, ball in state["terms"]]},)
 
 
 def _wrapped(enclosure: Enclosure) -> TaylorModel:
-    return TaylorModel.from_unit(enclosure.frame, enclosure.polynomial, enclosure.remainder)
+    return TaylorModel._from_unit(enclosure.frame, enclosure.polynomial, enclosure.remainder)
 
 
 def _unpickle(state: dict[str, Any]) -> TaylorModel:
-    return TaylorModel.from_state(state | {"terms": [(index, unpack(ball)) for index, ball in state["terms"]]})
+    return TaylorModel._from_parts(state | {"terms": [(index, unpack(ball)) for index, ball in state["terms"]]})

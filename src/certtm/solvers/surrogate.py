@@ -47,7 +47,7 @@ def _stand_in(leaf: Expr, box: Box, tol: fmpq, budget: Budget | None) -> Expr:
         with precision(min(MAX_PRECISION, 96 + 3 * order + max(0, -binary_exponent(arb(tol))))):
             try:
                 model = expander(frame, order)
-                found = TaylorModel.from_unit(frame, model.polynomial, symmetric(model.radius))
+                found = TaylorModel._from_unit(frame, model.polynomial, symmetric(model.radius))
                 best = found if best is None or found.error < best.error else best
             except (FixpointError, Undecided):
                 if best is None and order >= min(most, 64):

@@ -120,7 +120,9 @@ def test_description(point, box):
     assert repr(box).startswith(f"Flow from t = 0, in {box.steps} steps; at t = 7:\n  x in [0.42")
 
 
-@pytest.mark.parametrize("restore", [lambda f: pickle.loads(pickle.dumps(f)), lambda f: ct.Flow.from_state(f.state())])
+@pytest.mark.parametrize(
+    "restore", [lambda f: pickle.loads(pickle.dumps(f)), lambda f: ct.Flow._from_parts(f._parts())]
+)
 def test_round_trips_are_exact(point, box, restore):
     for flow in point, box:
         again = restore(flow)
@@ -162,13 +164,13 @@ STEP = ("pieces", 0, "steps", 1)
 )
 def test_damaged_states_are_refused(box, path, replacement):
     with pytest.raises(ct.InputError):
-        ct.Flow.from_state(damaged(box.state(), path, replacement))
+        ct.Flow._from_parts(damaged(box._parts(), path, replacement))
 
 
 def test_a_partial_flow_from_an_irrational_time_is_restored():
     with pytest.raises(ct.FixpointError) as caught:
         ct.solve_ivp({"x": "x^2"}, {"x": 1}, ("pi", 5))
-    flow = ct.Flow.from_state(caught.value.partial.state())
+    flow = ct.Flow._from_parts(caught.value.partial._parts())
     assert_encloses(flow(4)["x"], "1/(pi-3)", "1e-15")
     assert flow(flow.span[1])["x"].lo > 10**10
 

@@ -330,7 +330,7 @@ def test_a_blow_up_too_soon_for_any_step(start):
 def test_a_range_whose_ends_are_one_number():
     flow = ct.solve_ivp({"x": "0", "y": "x*y"}, {"x": ("cos(pi)", -1), "y": (1, 2)}, (0, 1))
     assert_hull(flow(1)["y"], "exp(-1)", "2*exp(-1)")
-    assert ct.Flow.from_state(flow.state()).map()[0]["y"].box.names == ("y",)
+    assert ct.Flow._from_parts(flow._parts()).map()[0]["y"].box.names == ("y",)
 
 
 def test_a_constant_branch_may_lie_on_the_edge_of_a_domain():

@@ -111,8 +111,8 @@ MUTANTS = [
     Mutant(
         "a flow's map without its error",
         "solvers/ode/flow.py",
-        "TaylorModel.from_unit(Frame(piece.box), first, remainder)",
-        "TaylorModel.from_unit(Frame(piece.box), first, remainder * 0)",
+        "TaylorModel._from_unit(Frame(piece.box), first, remainder)",
+        "TaylorModel._from_unit(Frame(piece.box), first, remainder * 0)",
         "verification/test_short.py::test_check[solve_ivp, closed flows]",
     ),
 ]

@@ -152,8 +152,8 @@ _KINDS: dict[str, tuple[type, Codec]] = {
     "formula": (Expr, FORMULA),
     "claim": (Claim, _boxed(CLAIM)),
     "series": (Series, _SERIES),
-    "model": (TaylorModel, converted(_MODEL, TaylorModel.state, TaylorModel.from_state)),
+    "model": (TaylorModel, converted(_MODEL, TaylorModel._parts, TaylorModel._from_parts)),
     "bound": (Bound, converted(_BOUND, vars, lambda parts: Bound(**parts))),
     "verdict": (Verdict, converted(_VERDICT, vars, _verdict)),
-    "flow": (Flow, converted(_FLOW, Flow.state, Flow.from_state)),
+    "flow": (Flow, converted(_FLOW, Flow._parts, Flow._from_parts)),
 }

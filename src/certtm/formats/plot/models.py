@@ -35,7 +35,7 @@ def draw_model(figure: Any, model: TaylorModel, f: Any) -> None:
     formula = None if f is None else without_derivatives(as_formula(f, box.names))
     steps = 240 if len(axes) == 1 else 30
     grids = [[lo + (hi - lo) * fmpq(k, steps) for k in range(steps + 1 if lo < hi else 1)] for lo, hi in box.sides]
-    bits = model.state()["precision"]
+    bits = model._parts()["precision"]
     samples = [_sample(model, formula, Box.at(box.names, point), bits) for point in product(*grids)]
     figure.suptitle(f"Taylor model of order {model.order}")
     scales = [Scale(sample.point[axis] for sample in samples) for axis in axes]

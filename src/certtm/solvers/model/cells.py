@@ -82,7 +82,7 @@ def by_marching(formula: Expr, frame: Frame, order: int, bits: int, budget: Budg
         values = [march.range(error, centre, end) for end in side if end != centre]
         with precision(bits):
             values = values or [Expander(error, budget)(frame, order).range()]  # the box is a point
-            return TaylorModel.from_unit(frame, head, reduce(Interval.hull, values))
+            return TaylorModel._from_unit(frame, head, reduce(Interval.hull, values))
     return None
 
 
@@ -99,7 +99,7 @@ def _by_search(expander: Expander, frame: Frame, order: int, bits: int, budget: 
 
     def wrapped(remainder: Interval) -> TaylorModel:
         with precision(bits):
-            return TaylorModel.from_unit(frame, head, remainder)
+            return TaylorModel._from_unit(frame, head, remainder)
 
     with precision(bits):
         error = _with_floor(error, expander, frame, head)

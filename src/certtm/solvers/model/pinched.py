@@ -41,7 +41,7 @@ class PinchedModels:
         whole = frame_of(self._expansion, frame)
         terms = pinched_terms(self._expansion, whole.box, order, self._domain, self._budget)
         with precision(bits):
-            model = TaylorModel.from_terms(whole, order, terms, between(ZERO, ZERO))
+            model = TaylorModel._from_terms(whole, order, terms, between(ZERO, ZERO))
         return model if whole is frame else model.restrict(frame.box, frame.box.named(frame.centre))
 
 

@@ -68,5 +68,5 @@ def _attempt(expander: Expander, frame: Frame, order: int, guard: int, floats: b
         # The rest is a multiple of the top monomial, so an error of one sign can keep 0 as an end.
         rest = tail.from_terms(1, whole.order, {(whole.order,): UNIT * whole.radius})
         remainder = remainder.intersection(polynomial_range(tail + rest, whole.sides, atol=4 * whole.radius, work=20))
-    model = TaylorModel.from_unit(frame, head, remainder)
+    model = TaylorModel._from_unit(frame, head, remainder)
     return Attempt(model, guard, head, tail, values.width, whole.radius, blur, whole.contact > order)

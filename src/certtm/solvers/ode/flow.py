@@ -126,13 +126,13 @@ class Flow:
             slices.append(Slice(first.hull(last), state))
         return slices
 
-    def state(self) -> dict[str, Any]:
-        """The flow as plain data, from which `Flow.from_state` restores it exactly. docs/ode.md lists the parts."""
+    def _parts(self) -> dict[str, Any]:
+        """The flow as plain data, from which `Flow._from_parts` restores it exactly. docs/ode.md lists the parts."""
         return storage.write(self._heading, self._pieces)
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "Flow":
-        """The flow that `state()` described. Its form is checked; its claims are trusted."""
+    def _from_parts(cls, state: Mapping[str, Any]) -> "Flow":
+        """The flow that `_parts()` described. Its form is checked; its claims are trusted."""
         return cls(*storage.read(state))
 
     def __repr__(self) -> str:
@@ -202,4 +202,4 @@ def _model(piece: Piece, parts: Sequence[Section]) -> TaylorModel:
     )
     errors = [(other - first).norm() + part.error for other, part in zip(others, parts[1:], strict=True)]
     remainder = symmetric(max(error.abs_upper() for error in [parts[0].error, *errors]))
-    return TaylorModel.from_unit(Frame(piece.box), first, remainder)
+    return TaylorModel._from_unit(Frame(piece.box), first, remainder)
