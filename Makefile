@@ -1,4 +1,5 @@
 PYTHON ?= python3
+JOBS ?= 2
 BIN := .venv/bin
 READY := .venv/installed
 DEV := .venv/installed-dev
@@ -24,10 +25,10 @@ wheel: $(DEV)
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 verify: $(DEV)
-	$(BIN)/python -m verification.long
+	$(BIN)/python -m verification.long --jobs $(JOBS)
 
 mutants: $(DEV)
-	$(BIN)/python -m verification.mutants
+	$(BIN)/python -m verification.mutants --jobs $(JOBS)
 
 tables: $(READY)
 	$(BIN)/python -m verification.tables
