@@ -43,7 +43,7 @@ def verify_series(f, at, powers, prec=None, truth=None, pole=0):
     bits = min(bits_to_resolve(max(abs(lo), abs(hi)), hi - lo), 1200)
     if rational is not None:
         with mp.workprec(bits + 5000):
-            require(not excess(oracle.real(rational), lo, hi), f"{rational} is not in {ball}")
+            require(not excess(oracle.real(rational), lo, hi), f"the rational coefficient is not in {ball}")
 
     def miss():
         true = oracle.coefficient(truth or f, exact(at), powers)
