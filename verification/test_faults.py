@@ -2,6 +2,7 @@
 
 import pytest
 
+import certtm as ct
 from verification.checks.integrals import verify_antiderivative
 from verification.checks.models import verify_model
 from verification.checks.undefined import verify_refusal
@@ -26,3 +27,10 @@ def test_a_model_whose_true_error_is_zero_is_not_searched_for_ever():
 @pytest.mark.parametrize("f", ["(expm1(log1p(y)) + x)/1024", "sin(y^7)^2 + cos(y^7)^2 - 1 + x"])
 def test_nor_is_one_in_two_variables(f):
     verify_model(f, {"x": (-1, 0), "y": ("-0.5", "0.5")}, order=3)
+
+
+def test_a_divisor_that_is_zero_throughout_is_refused_without_a_long_search():
+    angle = "(x/(-8)*(1 - x/(-8)) + x)/2^49"
+    f = f"x/atan(derivative(sin({angle})^2 + cos({angle})^2 - 1, x, 2)/8)"
+    with pytest.raises(ct.DomainError):
+        ct.model(f, {"x": (0, 10**15)}, order=13, prec=24, errors=ct.Intervals())

@@ -95,7 +95,13 @@ class Coefficients:
         """The power of h that is proved to divide a series. In one variable, zeros are looked for below `most`."""
         if len(node.axes) == 1:
             (axis,) = node.axes
-            while node.low[axis] < most and self.sign(node, node.low[axis] * unit(axis)) == 0:
+            # A series that is zero throughout has no first term to end the search, so its proofs share one allowance.
+            limit = self._exactly.work + self._exactly.allowance
+            while (
+                node.low[axis] < most
+                and self._exactly.work <= limit
+                and self.sign(node, node.low[axis] * unit(axis)) == 0
+            ):
                 count = most if node.low[axis] >= node.high[axis] else node.low[axis] + 1
                 node.vanish_below(self.algebra.along(axis, count))
         return node.low
